@@ -1,0 +1,265 @@
+"""What the core asks of hardware.
+
+A `Device` turns bytes into events and commands into bytes. It owns no port, thread or clock, so the same
+object runs live and on the virtual clock. A `Link` carries its bytes, and an `Emulator` plays the other end.
+Each further ability is a small structural protocol.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Protocol, runtime_checkable
+from urllib.parse import unquote
+
+from faradic_core.data import Array, Data
+from faradic_core.errors import BadInput, M, validate
+
+Ability = Literal["pulse_train", "triggered", "self_controlled", "emg", "atc", "imu", "crank"]
+
+
+class Train(Data, frozen=True):
+    """Biphasic pulses at a steady rate. The width is that of one phase."""
+
+    current_ma: float
+    pulse_width_us: float
+    frequency_hz: float
+
+
+class Capabilities(Data, frozen=True, kw_only=True):
+    """What a stimulator can make."""
+
+    outputs: int
+    max_current_ma: float
+    current_step_ma: float
+    min_pulse_width_us: float
+    max_pulse_width_us: float
+    pulse_width_step_us: float
+    min_frequency_hz: float
+    max_frequency_hz: float
+    period_step_us: float
+    shared_frequency: bool  # all outputs pulse at one rate
+    watchdog_s: float  # how long it may go on once the host is silent
+    water_safe: bool
+
+
+class Stream(Data, frozen=True):
+    """What a sensor sends. Voltages are in mV."""
+
+    kind: Ability
+    rate_hz: float
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    full_scale: float | None = None  # the magnitude at which a value clips
+    recording: Array | None = None  # a recording's samples, for a first pass
+
+
+class Samples(Data, frozen=True):
+    """Consecutive samples, one row each. A jump in `first_index` is a gap."""
+
+    first_index: int  # the device's own count, unwrapped
+    time_s: float  # the host's time of the last row: its arrival from a driver, its measuring for a therapy
+    values: Array
+
+
+class Pulse(Data, frozen=True):
+    """One pulse: in an emulator as delivered, from a driver as implied by what the device acknowledged."""
+
+    time_s: float
+    output: int
+    current_ma: float
+    pulse_width_us: float
+    channel: str = ""  # the prescription's name for the output, which the core fills in
+
+
+class Acknowledged(Data, frozen=True):
+    """The device accepted a command that changes its output."""
+
+    command: str
+    detail: str = ""
+
+
+class DeviceFault(Data, frozen=True):
+    """Ends stimulation. `emergency` stops every session; `link` means that delivery is uncertain."""
+
+    kind: Literal["emergency", "electrode", "device", "link", "sensor"]
+    cause: str
+    cure: str
+    output: int | None = None
+
+
+class Notice(Data, frozen=True):
+    """Worth recording and showing, but no reason to stop."""
+
+    text: str
+
+
+class Ended(Data, frozen=True):
+    """A recording has played its last sample."""
+
+
+DeviceEvent = Samples | Pulse | Acknowledged | DeviceFault | Notice | Ended
+
+
+class Device:
+    """The host's side of a protocol. It appends to `output` and `events`, and the core empties both."""
+
+    def __init__(self) -> None:
+        self.output = bytearray()
+        self.events: list[DeviceEvent] = []
+        self.ready = False  # the handshake is done, and no fault is known to persist
+        self.wake_s = math.inf  # when `advance` is next due
+        self.battery_percent: float | None = None
+
+    def connected(self, now_s: float) -> None:
+        """The link came up, for the first time or again."""
+
+    def disconnected(self, now_s: float) -> None:
+        """The link went down. The core raises the alarm."""
+        self.ready = False
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        """Bytes arrived, cut anywhere."""
+
+    def advance(self, now_s: float) -> None:
+        """Do what is due, keep-alives included, and move `wake_s` past `now_s`."""
+
+    def set_running(self, running: bool, now_s: float) -> None:
+        """The session entered or left `running`. A recording plays only while it runs."""
+
+    def close(self, now_s: float) -> None:
+        """Say goodbye, if the protocol has a way."""
+
+
+@runtime_checkable
+class Source(Protocol):
+    """An EMG amplifier, an IMU or a crank sensor. It emits `Samples`."""
+
+    stream: Stream
+
+
+@runtime_checkable
+class Stimulator(Protocol):
+    """What every kind of stimulator has."""
+
+    def capabilities(self, outputs: Sequence[int]) -> Capabilities:
+        """Its ranges when these outputs, counted from 1, are in use."""
+
+    def stop(self, now_s: float) -> None:
+        """Put the stop command in `output` now, whatever the state, even before any handshake."""
+
+    @property
+    def idle(self) -> bool:
+        """True unless output is on, or a stop still awaits its acknowledgement."""
+
+
+@runtime_checkable
+class TrainStimulator(Stimulator, Protocol):
+    """A stimulator whose pulse trains the host sets. It emits a `Pulse` for each pulse."""
+
+    def prepare(self, outputs: Sequence[int], *, varying_frequency: bool) -> None:
+        """Choose the outputs for the next run. Called only before the first `apply` or after `stop`."""
+
+    def apply(self, trains: Mapping[int, Train], now_s: float) -> None:
+        """Make exactly these trains, by output, and silence the rest. Called often with no change."""
+
+
+class Link(Protocol):
+    """A port or socket. No method but `open` may block."""
+
+    up: bool  # bytes can flow; `open`, `read` and `write` change it
+
+    def open(self) -> None:
+        """Take the port exclusively, or raise BadInput. May be called again after `close`."""
+
+    def filenos(self) -> Sequence[int]:
+        """What to wait on with `select`. Empty once the link is lost and needs opening again."""
+
+    def read(self) -> bytes:
+        """What has arrived, perhaps nothing. A failure clears `up` and never raises."""
+
+    def write(self, data: bytes) -> None:
+        """Send. A failure, or a full buffer, clears `up` and never raises."""
+
+    def close(self) -> None: ...
+
+
+class Body(Protocol):
+    """The patient, as an emulator meets them."""
+
+    def stimulate(self, pulse: Pulse) -> None: ...
+
+    def sense(self, stream: Stream, times_s: Array) -> Array:
+        """One row for each time, one column for each of `stream.names`. Times only move forward."""
+
+
+class Emulator:
+    """The device's side of a protocol. It appends to `output`, and its host empties that."""
+
+    def __init__(self) -> None:
+        self.output = bytearray()
+        self.up = True  # False while unplugged
+        self.wake_s = 0.0  # when `advance` is next due
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        """Bytes arrived, cut anywhere."""
+
+    def advance(self, now_s: float) -> None:
+        """Do what is due, and move `wake_s` past `now_s`."""
+
+    def inject(self, fault: str, now_s: float) -> None:
+        """Begin one of the driver's `faults`, or end them all with 'clear'."""
+
+
+@dataclass(frozen=True)
+class Address:
+    """A parsed device URI: `DRIVER:TARGET?option=value`, or `sim:DRIVER?option=value`."""
+
+    role: str
+    uri: str
+    driver: str
+    target: str
+    options: Mapping[str, str]
+    simulated: bool
+    folder: Path  # relative paths start here
+
+    @classmethod
+    def parse(cls, role: str, uri: str, folder: Path = Path()) -> "Address":
+        head, _, query = uri.partition("?")
+        scheme, colon, target = head.partition(":")
+        pairs = [pair.partition("=") for pair in query.split("&") if pair]
+        options = {key: unquote(value) for key, _, value in pairs}
+        if not (scheme and colon) or len(options) < len(pairs) or not all(pair[1] for pair in pairs):
+            raise BadInput(
+                f"devices.{role}: '{uri}' is not a device address. Write DRIVER:TARGET?option=value, "
+                "with each option once. `faradic devices` lists the drivers."
+            )
+        target = target.removeprefix("//")
+        if scheme.lower() == "sim":
+            return cls(role, uri, target.lower(), "", options, True, folder)
+        return cls(role, uri, scheme.lower(), target, options, False, folder)
+
+    def read_options(self, model: type[M]) -> M:
+        """The options as `model`, or BadInput naming the wrong one."""
+        return validate(model, self.options, f"devices.{self.role}: option ")
+
+    def refuse(self, problem: str) -> BadInput:
+        """An error to raise, which names the plan's key."""
+        return BadInput(f"devices.{self.role}: {problem}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Driver:
+    """What a driver plugin gives. The factories raise BadInput on a wrong address, and open no port."""
+
+    title: str
+    api_version: int
+    abilities: tuple[Ability, ...]
+    checked_against: str  # the vendor's document, a sibling's protocol, or nothing
+    example_uri: str
+    device: Callable[[Address], Device]
+    link: Callable[[Address], Link] | None = None  # None when there is no hardware, as for a recording
+    emulator: Callable[[Address, Body], Emulator] | None = None
+    faults: Mapping[str, str] = field(default_factory=dict)  # what the emulator can inject, described
+    connect_hint: str = "Check that it is switched on and connected."
+    connect_timeout_s: float = 3.0
