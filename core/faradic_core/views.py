@@ -95,7 +95,7 @@ class Action(Data, frozen=True):
 
 
 class Control(Data, frozen=True, kw_only=True):
-    """A number that the operator sets, which sends `Input(key, value)`. The + and - keys move an intensity."""
+    """A number that the operator sets, which sends `Input(key, value)`. + and - move an intensity."""
 
     key: str
     label: str
