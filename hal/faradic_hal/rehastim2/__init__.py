@@ -1,0 +1,1 @@
+"""The Hasomed RehaStim2, over its ScienceMode2 serial protocol."""

@@ -1,0 +1,65 @@
+"""The `rehastim2:` and `sim:rehastim2` addresses."""
+
+import re
+
+from pydantic import Field
+
+from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
+from faradic_hal.rehastim2.driver import RehaStim2
+from faradic_hal.rehastim2.emulator import FAULTS, RehaStim2Emulator
+from faradic_hal.rehastim2.sequencer import Mode
+from faradic_hal.serial_link import LineSettings, SerialLink
+
+LINE = LineSettings(baud=460_800, parity="E")
+
+
+class Options(Model):
+    mode: Mode = "auto"
+
+
+class SimulatedOptions(Options):
+    ack_delay_ms: float = Field(8, ge=0, le=1000)
+    effect_delay_ms: float = Field(10, ge=0, le=1000)
+
+
+def _port(address: Address) -> str:
+    if not address.target or "\0" in address.target:
+        raise address.refuse(
+            "name the port, as in rehastim2:/dev/ttyUSB0 or rehastim2:COM3. `faradic devices` lists them."
+        )
+    is_windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", address.target, re.IGNORECASE)
+    return address.target if is_windows_name else str(address.folder / address.target)
+
+
+def _device(address: Address) -> RehaStim2:
+    if address.simulated:
+        return RehaStim2(address.read_options(SimulatedOptions).mode)
+    _port(address)
+    return RehaStim2(address.read_options(Options).mode)
+
+
+def _link(address: Address) -> SerialLink:
+    return SerialLink(_port(address), LINE, refuse=address.refuse)
+
+
+def _emulator(address: Address, body: Body) -> RehaStim2Emulator:
+    options = address.read_options(SimulatedOptions)
+    return RehaStim2Emulator(
+        body, ack_delay_s=options.ack_delay_ms / 1000, effect_delay_s=options.effect_delay_ms / 1000
+    )
+
+
+@hookimpl
+def faradic_driver() -> Driver:
+    return Driver(
+        title="Hasomed RehaStim2",
+        api_version=API_VERSION,
+        abilities=("pulse_train",),
+        checked_against="the vendor's protocol description (ScienceMode2 1.24), never hardware",
+        example_uri="rehastim2:/dev/ttyUSB0",
+        device=_device,
+        link=_link,
+        emulator=_emulator,
+        faults=FAULTS,
+        connect_hint="Switch it on, choose ScienceMode2 on its screen, and use its USB socket for the PC.",
+    )
