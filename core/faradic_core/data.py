@@ -41,3 +41,10 @@ def decoder(kind: Any) -> "msgspec.msgpack.Decoder[Any]":
 def plain(value: object) -> Any:
     """`value` as the lists, dicts and scalars that JSON can hold."""
     return msgspec.to_builtins(value, enc_hook=lambda item: item.tolist())
+
+
+def take(buffer: bytearray) -> bytes:
+    """Empty `buffer`, and return what it held."""
+    data = bytes(buffer)
+    buffer.clear()
+    return data

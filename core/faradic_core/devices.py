@@ -263,3 +263,7 @@ class Driver:
     faults: Mapping[str, str] = field(default_factory=dict)  # what the emulator can inject, described
     connect_hint: str = "Check that it is switched on and connected."
     connect_timeout_s: float = 3.0
+
+    @property
+    def stimulates(self) -> bool:
+        return bool({"pulse_train", "triggered", "self_controlled"} & set(self.abilities))

@@ -1,0 +1,274 @@
+"""The gate. Every pulse crosses it, and it trusts nothing upstream (S1-S5, and the lease of S8)."""
+
+import math
+from collections.abc import Mapping
+
+from faradic_core.data import Data
+from faradic_core.devices import Capabilities, Pulse, Train
+from faradic_core.lifecycle import Lifecycle, State, Trip
+from faradic_core.plan import ChannelLimits, ClinicLimits, Plan
+from faradic_core.therapy import Channel
+
+LEASE_S = 0.25
+MAX_DENSITY_MA_CM2 = 2.0
+LEAST_BREAK_S = 0.2  # a shorter silence does not end unbroken on-time
+RAMP_MEMORY_S = 10.0  # a level stays under the ceiling for one to two of these after it was last granted
+
+_TELL_AUTHOR = "Finish this session, and send its record to the therapy's author."
+
+
+class Grant(Data, frozen=True):
+    """What was asked of a channel, what it gets, and why they differ."""
+
+    asked: Train
+    granted: Train | None
+    limited_by: tuple[str, ...] = ()
+    rounded: bool = False  # down to the device's step
+
+
+def _round_down(value: float, step: float) -> float:
+    steps = math.floor(value / step + 1e-9)
+    nearest = round(steps * step, 6)
+    return nearest if nearest <= value else round((steps - 1) * step, 6)
+
+
+def _slow_to_step(frequency_hz: float, period_step_us: float) -> float:
+    steps = math.ceil(1e6 / frequency_hz / period_step_us - 1e-9)
+    return min(frequency_hz, 1e6 / (steps * period_step_us))
+
+
+def _cut(value: float, limit: tuple[float, str], reasons: list[str]) -> float:
+    if value <= limit[0]:
+        return value
+    reasons.append(limit[1])
+    return limit[0]
+
+
+def _least(what: str, unit: str, **limits: float) -> tuple[float, str]:
+    source = min(limits, key=limits.__getitem__)
+    return limits[source], f"{source}: {what} at most {limits[source]:g} {unit}"
+
+
+class _Ceiling:
+    """The highest level granted lately. Only stimulating at the ceiling raises it (S3)."""
+
+    def __init__(self, floor: float) -> None:
+        self._floor = floor
+        self._recent = self._older = floor
+        self._since_s = -math.inf
+
+    def level(self, now_s: float) -> float:
+        if now_s - self._since_s >= RAMP_MEMORY_S:
+            self._older = self._recent if now_s - self._since_s < 2 * RAMP_MEMORY_S else self._floor
+            self._recent = self._floor
+            self._since_s = now_s
+        return max(self._recent, self._older)
+
+    def remember(self, level: float) -> None:
+        self._recent = max(self._recent, level)
+
+    def forget(self) -> None:
+        self._since_s = -math.inf
+
+
+class _ChannelGate:
+    def __init__(self, own: ChannelLimits, device: Capabilities, clinic: ClinicLimits) -> None:
+        self.prescribed = own
+        self._device = device
+
+        def least(what: str, unit: str, field: str) -> tuple[float, str]:
+            sources = {"prescription": own, "clinic": clinic, "device": device}
+            return _least(what, unit, **{name: getattr(s, field, math.inf) for name, s in sources.items()})
+
+        self.current = least("current", "mA", "max_current_ma")
+        self.width = least("pulse width", "µs", "max_pulse_width_us")
+        self.frequency = least("frequency", "Hz", "max_frequency_hz")
+        self.charge = least("charge per pulse", "µC", "max_charge_uc")
+        self.largest_pulse_mc = min(self.charge[0], self.current[0] * self.width[0] / 1e3) / 1e3
+        # A wider pulse jolts too, so a second ceiling holds the current's equivalent at full width.
+        self._ceiling = _Ceiling(device.current_step_ma)
+        self._full_width_ceiling = _Ceiling(device.current_step_ma)
+        self.on_since_s = self.last_on_s = -math.inf
+
+    def grant(self, asked: Train, shared_hz: float, held_s: float, now_s: float) -> Grant:
+        """`held_s` is how long this channel's previous train has been on."""
+        device = self._device
+        reasons: list[str] = []
+        frequency = _cut(asked.frequency_hz, self.frequency, reasons)
+        frequency = _cut(frequency, (shared_hz, "device: all channels share one frequency"), reasons)
+        width = _cut(asked.pulse_width_us, self.width, reasons)
+        current = _cut(asked.current_ma, self.current, reasons)
+        width_us = _round_down(width, device.pulse_width_step_us)
+        if width_us < device.min_pulse_width_us or frequency < device.min_frequency_hz:
+            return Grant(asked, None, (*reasons, "device: under its least pulse width or frequency"))
+        frequency_hz = _slow_to_step(frequency, device.period_step_us)
+
+        current = _cut(current, (self.charge[0] * 1e3 / width_us, self.charge[1]), reasons)
+        rms_per_ma = math.sqrt(2 * width_us * 1e-6 * frequency_hz)
+        burning_ma = MAX_DENSITY_MA_CM2 * self.prescribed.electrode_area_cm2 / rms_per_ma
+        current = _cut(current, (burning_ma * (1 - 1e-9), "electrode area: under 2 mA/cm² RMS"), reasons)
+
+        rise_ma = self.prescribed.ramp_ma_per_s * held_s
+        share = width_us / self.width[0]
+        ceiling_ma = min(
+            self._ceiling.level(now_s) + rise_ma, (self._full_width_ceiling.level(now_s) + rise_ma) / share
+        )
+        current = _cut(current, (ceiling_ma, "ramp: rising gently"), reasons)
+        self._ceiling.remember(current)
+        self._full_width_ceiling.remember(current * share)
+
+        current_ma = _round_down(current, device.current_step_ma)
+        rounded = (current_ma, width_us, frequency_hz) != (current, width, frequency)
+        granted = Train(current_ma, width_us, frequency_hz) if current_ma > 0 else None
+        return Grant(asked, granted, tuple(reasons), rounded)
+
+    def forget_levels(self) -> None:
+        self._ceiling.forget()
+        self._full_width_ceiling.forget()
+
+
+class Gate:
+    """Decides what each request gets. On a Trip, the caller stops the stimulator and calls `shut`."""
+
+    def __init__(self, plan: Plan, device: Capabilities, clinic: ClinicLimits, lifecycle: Lifecycle) -> None:
+        self._channels = {name: _ChannelGate(own, device, clinic) for name, own in plan.channels.items()}
+        self._limits = plan.limits
+        self._device = device
+        self._lifecycle = lifecycle
+        self._on: dict[str, Train] = {}
+        self._lease_end_s = math.inf
+        self._reviewed_s = 0.0
+        self._counted_to_s: float | None = None  # None while shut
+        self._granted_mc = 0.0
+        self.delivered_mc = 0.0
+        self.running_s = 0.0
+
+    @property
+    def channels(self) -> dict[str, Channel]:
+        """The most that each channel can be granted."""
+        return {
+            name: Channel(c.prescribed.output, c.current[0], c.width[0], c.frequency[0], c.charge[0])
+            for name, c in self._channels.items()
+        }
+
+    @property
+    def stimulating(self) -> bool:
+        return bool(self._on)
+
+    @property
+    def due_s(self) -> float:
+        """When `check` will trip unless a request comes first."""
+        if self._counted_to_s is None:
+            return math.inf
+        due_s = min(self._lease_end_s, self._counted_to_s + self._limits.max_duration_s - self.running_s)
+        for name in self._on:
+            channel = self._channels[name]
+            due_s = min(due_s, channel.on_since_s + channel.prescribed.max_on_time_s)
+        return due_s
+
+    def running_s_at(self, now_s: float) -> float:
+        return self.running_s + (0.0 if self._counted_to_s is None else now_s - self._counted_to_s)
+
+    def open(self, now_s: float) -> None:
+        """The session began to run. Every ramp starts from the bottom."""
+        self._counted_to_s = now_s
+        for channel in self._channels.values():
+            channel.forget_levels()
+
+    def shut(self, now_s: float) -> None:
+        self._account(now_s)
+        self._on = {}
+        self._lease_end_s = math.inf
+        self._counted_to_s = None
+
+    def count(self, pulse: Pulse) -> None:
+        self.delivered_mc += pulse.current_ma * pulse.pulse_width_us / 1e6
+
+    def review(self, trains: Mapping[str, Train], asked_s: float, now_s: float) -> dict[str, Grant]:
+        """Grant what may be made of `trains`, which answer the inputs that were current at `asked_s`."""
+        wanted = {name: train for name, train in trains.items() if self._is_on(name, train)}
+        self.check(now_s)
+        if self._lifecycle.state is not State.RUNNING or self._counted_to_s is None:
+            return {name: Grant(train, None, ("session: not running",)) for name, train in wanted.items()}
+        if not 0 <= now_s - asked_s < LEASE_S:
+            grants = {name: Grant(train, None, ("lease: came too late",)) for name, train in wanted.items()}
+        else:
+            shared_hz = self._shared_frequency_hz(wanted)
+            held_s = max(0.0, now_s - self._reviewed_s)
+            grants = {
+                name: self._channels[name].grant(train, shared_hz, held_s if name in self._on else 0.0, now_s)
+                for name, train in wanted.items()
+            }
+        self._reviewed_s = now_s
+        self._on = {name: grant.granted for name, grant in grants.items() if grant.granted}
+        self._lease_end_s = asked_s + LEASE_S if self._on else math.inf
+        for name in self._on:
+            channel = self._channels[name]
+            if now_s - channel.last_on_s >= LEAST_BREAK_S:
+                channel.on_since_s = now_s
+        self._check_use(now_s)
+        return grants
+
+    def check(self, now_s: float) -> None:
+        """Trip if time has run out on the lease or on a limit of use."""
+        self._account(now_s)
+        if now_s >= self._lease_end_s:
+            raise Trip(
+                "S8",
+                "The therapy did not renew its request within 250 ms.",
+                "Close other programs, then acknowledge and arm again.",
+            )
+        if self._counted_to_s is not None:
+            self._check_use(now_s)
+
+    def _is_on(self, name: str, train: Train) -> bool:
+        if name not in self._channels:
+            raise Trip("S5", f"The therapy asked for {name!r:.60}, which is not prescribed.", _TELL_AUTHOR)
+        values = (
+            (train.current_ma, train.pulse_width_us, train.frequency_hz) if type(train) is Train else ("",)
+        )
+        for value in values:
+            # NaN fails every comparison, so this asks for what is right and not for what is wrong.
+            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
+                raise Trip("S5", f"The therapy asked for nonsense on {name}: {train!r:.100}.", _TELL_AUTHOR)
+        return all(values)
+
+    def _shared_frequency_hz(self, wanted: Mapping[str, Train]) -> float:
+        if not self._device.shared_frequency:
+            return math.inf
+        rates = (min(train.frequency_hz, self._channels[name].frequency[0]) for name, train in wanted.items())
+        return min(rates, default=math.inf)
+
+    def _account(self, now_s: float) -> None:
+        if self._counted_to_s is None:
+            return
+        elapsed_s = max(0.0, now_s - self._counted_to_s)
+        self._counted_to_s = now_s
+        self.running_s += elapsed_s
+        for name, train in self._on.items():
+            self._granted_mc += _flow_mc_per_s(train) * elapsed_s
+            self._channels[name].last_on_s = now_s
+
+    def _check_use(self, now_s: float) -> None:
+        limits = self._limits
+        finish = "Finish the session, or have the limit reviewed."
+        if self.running_s >= limits.max_duration_s:
+            raise Trip("S4", f"The session reached its time limit of {limits.max_duration_s:g} s.", finish)
+        # The larger of two counts, so that a driver that reports no pulses cannot hide them.
+        foreseen_mc = max(self._granted_mc, self.delivered_mc)
+        for name, train in self._on.items():
+            channel = self._channels[name]
+            if now_s >= channel.on_since_s + channel.prescribed.max_on_time_s:
+                raise Trip(
+                    "S4",
+                    f"{name} was on for {channel.prescribed.max_on_time_s:g} s without a break.",
+                    "Let the muscle rest and check the skin, then acknowledge and arm again.",
+                )
+            # A whole lease, and the pulses that the driver has yet to report.
+            foreseen_mc += _flow_mc_per_s(train) * LEASE_S + 4 * channel.largest_pulse_mc
+        if self._on and foreseen_mc > limits.max_charge_mc:
+            raise Trip("S4", f"The session reached its charge limit of {limits.max_charge_mc:g} mC.", finish)
+
+
+def _flow_mc_per_s(train: Train) -> float:
+    return train.current_ma * train.pulse_width_us * train.frequency_hz / 1e6

@@ -1,0 +1,1 @@
+"""The processes of a live session: front, engine, therapy worker, and a simulator for `sim:` devices."""

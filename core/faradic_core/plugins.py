@@ -1,0 +1,83 @@
+"""The plugin host. It lists plugins from their metadata alone, and imports one only when asked for it."""
+
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+import pluggy
+
+from faradic_core import hooks
+from faradic_core.devices import Driver
+from faradic_core.errors import BadInput, suggest
+from faradic_core.therapy import API_VERSION, Therapy
+
+Kind = Literal["therapy", "driver"]
+GROUPS: dict[Kind, str] = {"therapy": "faradic.therapies", "driver": "faradic.drivers"}
+
+
+def installed(kind: Kind) -> dict[str, list[Any]]:
+    """Entry points by name. More than one under a name is a clash."""
+    found: dict[str, list[Any]] = {}
+    for point in entry_points(group=GROUPS[kind]):
+        found.setdefault(point.name, []).append(point)
+    return dict(sorted(found.items()))
+
+
+def describe_error(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"[:500]
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """One plugin behind a manager of its own, so that no other plugin's failure can reach its hooks."""
+
+    name: str
+    version: str
+    hook: pluggy.HookRelay
+
+    @classmethod
+    def wrap(cls, name: str, version: str, namespace: object) -> "Plugin":
+        manager = pluggy.PluginManager("faradic")
+        manager.add_hookspecs(hooks)
+        manager.register(namespace, name)
+        manager.check_pending()  # refuses a misspelt hook
+        return cls(name, version, manager.hook)
+
+    @classmethod
+    def load(cls, kind: Kind, name: str) -> "Plugin":
+        found = installed(kind)
+        if name not in found:
+            raise BadInput(f"no {kind} named '{name}' is installed. {suggest(name, found)}")
+        point, *rivals = found[name]
+        if rivals:
+            owners = " and ".join(sorted(p.dist.name for p in found[name]))
+            raise BadInput(f"the packages {owners} both offer a {kind} named '{name}'. Uninstall one.")
+        try:
+            return cls.wrap(name, point.dist.version, point.load())
+        except (Exception, SystemExit) as error:
+            raise BadInput(
+                f"the {kind} '{name}' failed to load ({describe_error(error)}). "
+                f"Reinstall or update {point.dist.name}."
+            ) from error
+
+    def therapy(self) -> Therapy:
+        therapy: Therapy = self._identity("faradic_therapy", Therapy)
+        return therapy
+
+    def driver(self) -> Driver:
+        driver: Driver = self._identity("faradic_driver", Driver)
+        return driver
+
+    def _identity(self, hook: str, expected: type[Any]) -> Any:
+        try:
+            found = getattr(self.hook, hook)()
+        except Exception as error:
+            raise BadInput(f"'{self.name}' failed in {hook} ({describe_error(error)}). Update it.") from error
+        if not isinstance(found, expected):
+            raise BadInput(f"'{self.name}' must return a {expected.__name__} from {hook}. Update it.")
+        if found.api_version != API_VERSION:
+            raise BadInput(
+                f"'{self.name}' needs plugin API {found.api_version}, and this Faradic has {API_VERSION}. "
+                "Install versions that match."
+            )
+        return found

@@ -1,0 +1,153 @@
+"""Writes a session's MCAP record as it goes, without ever making the control loop wait (S17)."""
+
+import math
+import os
+import secrets
+import shutil
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+import platformdirs
+from mcap.writer import Writer
+
+from faradic_core.data import encode, plain
+from faradic_core.errors import BadInput
+
+FORMAT_VERSION = 1
+BINARY_TOPICS = frozenset({"setup", "tick", "request", "results"})  # MessagePack; the rest are JSON
+WRITE_EVERY_S = 0.2
+SYNC_EVERY_S = 0.5
+STALL_S = 0.9
+LEAST_FREE_BYTES = 50_000_000
+
+
+def home() -> Path:
+    """The folder that holds everything Faradic stores."""
+    return Path(os.environ.get("FARADIC_HOME") or platformdirs.user_data_dir("faradic")).absolute()
+
+
+def new_record_path() -> Path:
+    return home() / "records" / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}.mcap"
+
+
+class RecordFile:
+    """An MCAP file of topics, private to its owner."""
+
+    def __init__(self, path: Path, epoch_ns: int) -> None:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
+        self.file: BinaryIO = os.fdopen(os.open(path, flags, 0o600), "wb")
+        self._epoch_ns = epoch_ns
+        self._channels: dict[str, int] = {}
+        self._writer = Writer(self.file)
+        self._writer.start(profile="faradic")
+
+    def add(self, topic: str, time_s: float, payload: object) -> None:
+        """`payload` is a value, or bytes already in the topic's encoding."""
+        binary = topic in BINARY_TOPICS
+        if topic not in self._channels:
+            self._channels[topic] = self._writer.register_channel(topic, "msgpack" if binary else "json", 0)
+        if not isinstance(payload, bytes):
+            payload = encode(payload) if binary else msgspec.json.encode(plain(payload))
+        time_ns = self._epoch_ns + round(time_s * 1e9)
+        self._writer.add_message(self._channels[topic], time_ns, payload, time_ns)
+
+    def flush(self) -> None:
+        self._writer.flush()  # type: ignore[no-untyped-call]
+
+    def finish(self) -> None:
+        with self.file:
+            self._writer.finish()  # type: ignore[no-untyped-call]
+            self.file.flush()
+            os.fsync(self.file.fileno())
+
+
+class Recorder:
+    """Queues entries. Threads write them if `background`; otherwise the owner calls `write_pending`."""
+
+    def __init__(self, path: Path, *, background: bool) -> None:
+        self.path = path
+        self.epoch_ns = time.time_ns()
+        self._queue: deque[tuple[str, float, object]] = deque()
+        self._writing_from_s = math.inf
+        self._error = ""
+        self._closing = threading.Event()
+        try:
+            self._file = RecordFile(path, self.epoch_ns)
+        except OSError as error:
+            raise BadInput(
+                f"Cannot write a record in {path.parent}: {error.strerror}. "
+                "Make room, or point FARADIC_HOME at a folder that you can write to."
+            ) from None
+        # Syncing has a thread of its own: on a busy disk it is slow, and that is no fault.
+        jobs = (self._keep_writing, self._keep_syncing) if background else ()
+        self._threads = [threading.Thread(target=job, daemon=True) for job in jobs]
+        for thread in self._threads:
+            thread.start()
+
+    def log(self, topic: str, time_s: float, payload: object) -> None:
+        if not self._error:
+            self._queue.append((topic, time_s, payload))
+
+    def problem(self, now_s: float) -> str:
+        if self._error or now_s - self._writing_from_s < STALL_S:
+            return self._error
+        return "The disk has stopped taking the record."
+
+    def lack_of_room(self) -> str:
+        try:
+            free = shutil.disk_usage(self.path).free
+        except OSError as error:
+            return f"The record's folder cannot be reached: {error.strerror}."
+        return f"Only {free // 10**6} MB are free for the record." if free < LEAST_FREE_BYTES else ""
+
+    def write_pending(self) -> None:
+        if not self._queue or self._error:
+            return
+        self._writing_from_s = self._queue[0][1]
+        try:
+            for _ in range(len(self._queue)):
+                self._file.add(*self._queue.popleft())
+            self._file.flush()
+        except Exception as error:
+            self._fail(error)
+        self._writing_from_s = math.inf
+
+    def close(self) -> str:
+        """Write the rest. Returns what went wrong, if anything did."""
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(timeout=5)
+            if thread.is_alive():
+                return "The disk has stopped taking the record."
+        self.write_pending()
+        try:
+            self._file.finish()
+        except Exception as error:
+            self._fail(error)
+        return self._error
+
+    def discard(self) -> None:
+        """For a session that was refused before it could be armed."""
+        self.close()
+        with suppress(OSError):
+            self.path.unlink()
+
+    def _fail(self, error: Exception) -> None:
+        self._error = self._error or f"The record cannot be written: {getattr(error, 'strerror', error)}."
+
+    def _keep_writing(self) -> None:
+        while not self._closing.wait(WRITE_EVERY_S):
+            self.write_pending()
+
+    def _keep_syncing(self) -> None:
+        while not self._closing.wait(SYNC_EVERY_S):
+            try:
+                os.fsync(self._file.file.fileno())
+            except OSError as error:
+                self._fail(error)

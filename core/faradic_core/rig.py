@@ -1,0 +1,166 @@
+"""Checks a plan against its therapy and its drivers, and assembles them. It opens no port."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from faradic_core import messages as m
+from faradic_core.data import decoder, encode
+from faradic_core.devices import Address, Device, Driver, Source, Stimulator, TrainStimulator
+from faradic_core.errors import BadInput, suggest, validate
+from faradic_core.gate import Gate
+from faradic_core.lifecycle import Lifecycle
+from faradic_core.plan import ClinicLimits, Plan
+from faradic_core.plugins import Plugin
+from faradic_core.record import new_record_path
+from faradic_core.sensors import SensorWatch
+from faradic_core.therapy import Needs, Role, Setup
+
+T = TypeVar("T")
+Ask = Callable[[bytes], bytes]  # one question to a therapy's host, and its answer
+
+decode_from_worker = decoder(m.FromWorker).decode
+
+
+def expect(kind: type[T], ask: Ask, question: object, prefix: str = "") -> T:
+    """The host's answer to `question`, or BadInput that says what came instead."""
+    try:
+        answer = decode_from_worker(ask(encode(question)))
+    except msgspec.DecodeError as error:
+        answer = m.Crashed(str(error))
+    if isinstance(answer, kind):
+        return answer
+    if isinstance(answer, m.Refused):
+        raise BadInput(prefix + answer.text)
+    why = answer.error if isinstance(answer, m.Crashed) else f"it sent {type(answer).__name__}"
+    raise BadInput(f"{prefix}The plugin failed ({why}). Update it, or tell its author.")
+
+
+def launch_for(
+    plan: Plan,
+    folder: Path,
+    autopilot: bool,
+    views: bool,
+    clinic_limits: ClinicLimits | None,
+    context: dict[str, str] | None,
+) -> m.Launch:
+    return m.Launch(
+        plan=plan.model_dump(),
+        folder=str(folder.absolute()),
+        record=str(new_record_path()),
+        clinic_limits=clinic_limits.model_dump() if clinic_limits else {},
+        context=context or {},
+        autopilot=autopilot,
+        views=views,
+    )
+
+
+def load_driver(address: Address) -> tuple[Driver, str]:
+    """The driver for an address, and its version."""
+    try:
+        plugin = Plugin.load("driver", address.driver)
+        driver = plugin.driver()
+    except BadInput as error:
+        raise address.refuse(str(error)) from None
+    if address.simulated and driver.emulator is None:
+        raise address.refuse(f"'{address.driver}' has no emulator. Write {driver.example_uri}.")
+    return driver, plugin.version
+
+
+@dataclass(eq=False)
+class Slot:
+    """A device in its role."""
+
+    address: Address
+    driver: Driver
+    device: Device
+    info: m.DeviceInfo
+    watch: SensorWatch | None = None
+    linked: bool = False
+
+    @classmethod
+    def fill(cls, address: Address, role: Role) -> "Slot":
+        driver, version = load_driver(address)
+        device = driver.device(address)
+        stream = device.stream if isinstance(device, Source) else None
+        stimulator = isinstance(device, Stimulator)
+        abilities = driver.abilities if stimulator or stream is None else (stream.kind,)
+        if not set(abilities) & set(role.abilities):
+            raise address.refuse(
+                f"{driver.title} cannot serve here. The therapy needs {' or '.join(role.abilities)}; this "
+                f"gives {' and '.join(abilities)}. `faradic devices` lists what each driver can do."
+            )
+        info = m.DeviceInfo(
+            role=address.role,
+            uri=address.uri,
+            title=driver.title,
+            version=version,
+            checked_against=driver.checked_against,
+            stimulator=stimulator,
+            simulated=address.simulated,
+            real=not address.simulated and driver.link is not None,
+            faults=dict(driver.faults) if address.simulated else {},
+            stream=stream and msgspec.structs.replace(stream, recording=None),
+        )
+        return cls(address, driver, device, info)
+
+
+class Rig:
+    """All that a session is made of. Raises BadInput, naming the plan's key, where they do not fit."""
+
+    def __init__(self, launch: m.Launch, ask: Ask) -> None:
+        self.launch = launch
+        plan = validate(Plan, launch.plan)
+        self.plan = plan
+        therapy = expect(m.TherapyDescription, ask, m.Load("therapy", plan.therapy), "therapy: ")
+        self.slots = _fill_roles(plan, Path(launch.folder), therapy.roles)
+
+        found = [slot for slot in self.slots.values() if slot.info.stimulator]
+        device = found[0].device if len(found) == 1 else None
+        if not isinstance(device, TrainStimulator):
+            raise BadInput("devices: a session needs exactly one stimulator that makes pulse trains.")
+        self.stimulator_slot = found[0]
+        self.stimulator: TrainStimulator = device
+        title = found[0].driver.title
+        self.outputs = sorted(limits.output for limits in plan.channels.values())
+        most = device.capabilities([1]).outputs
+        for name, limits in plan.channels.items():
+            if limits.output > most:
+                raise BadInput(f"channels.{name}.output: {title} has outputs 1 to {most}. Use one of them.")
+        capabilities = device.capabilities(self.outputs)
+
+        self.lifecycle = Lifecycle()
+        self.gate = Gate(plan, capabilities, validate(ClinicLimits, launch.clinic_limits), self.lifecycle)
+        streams = {role: s.device.stream for role, s in self.slots.items() if isinstance(s.device, Source)}
+        self.setup = Setup(plan.settings, self.gate.channels, streams, capabilities, plan.seed)
+        self.needs = expect(Needs, ask, self.setup)
+        if self.needs.in_water and not capabilities.water_safe:
+            raise found[0].address.refuse(f"{title} is not declared fit for use in water. Use one that is.")
+        for role, columns in self.needs.controlling.items():
+            if role not in streams or not all(0 <= column < len(streams[role].names) for column in columns):
+                raise BadInput(f"therapy: it is steered by inputs of '{role}' that do not exist. Update it.")
+        for role, stream in streams.items():
+            self.slots[role].watch = SensorWatch(stream, self.needs.controlling.get(role))
+
+        self.opened = m.Opened(
+            therapy_title=therapy.title,
+            therapy_version=therapy.version,
+            devices=tuple(slot.info for slot in self.slots.values()),
+            channels=self.setup.channels,
+        )
+
+
+def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, Slot]:
+    by_name = {role.name: role for role in roles}
+    for name in plan.devices:
+        if name not in by_name:
+            raise BadInput(f"devices.{name}: {plan.therapy} has no such role. {suggest(name, by_name)}")
+    for role in roles:
+        if role.required and role.name not in plan.devices:
+            raise BadInput(f"devices.{role.name}: missing. Add the address of the {role.title}.")
+    return {
+        name: Slot.fill(Address.parse(name, uri, folder), by_name[name]) for name, uri in plan.devices.items()
+    }

@@ -1,0 +1,445 @@
+"""One session: devices, therapy, gate and record under the lifecycle. It owns no port, thread or clock."""
+
+import math
+import platform
+from importlib.metadata import version
+
+import msgspec
+
+from faradic_core import messages as m
+from faradic_core import screening
+from faradic_core.devices import Acknowledged, DeviceFault, Ended, Notice, Pulse, Samples, Train
+from faradic_core.electrode_check import ElectrodeCheck
+from faradic_core.gate import Grant
+from faradic_core.lifecycle import Alarm, Event, State, Trip
+from faradic_core.record import FORMAT_VERSION, Recorder
+from faradic_core.record_reader import Header
+from faradic_core.rig import Rig, Slot
+from faradic_core.therapy import Request, Tick
+from faradic_core.therapy_line import TherapyLine
+
+FRONT_SILENCE_S = 0.9
+CHECK_EVERY_S = 0.04
+_AGAIN = "then acknowledge and arm again."
+_INTERLOCKS = {"emergency": "S6", "electrode": "S7", "device": "S7", "link": "S12", "sensor": "S11"}
+
+
+class Session:
+    """Its host feeds it, calls `advance` by `wake_s`, and after every call sends on the devices' `output` and
+    the therapy's `outbox`. Until the session is ready, a device that fails raises BadInput.
+    """
+
+    def __init__(self, rig: Rig, recorder: Recorder, now_s: float) -> None:
+        self.rig = rig
+        self.therapy = TherapyLine(recorder, rig.launch.views)
+        self.signals: dict[str, list[Samples]] = {}  # for plots; the host empties it
+        self.stop_the_others = False  # a stimulator's own switch was pressed (S6)
+        self.closing = False
+        self.front_heard_s = now_s
+        self._recorder = recorder
+        self._lifecycle, self._gate = rig.lifecycle, rig.gate
+        self._names = {channel.output: name for name, channel in rig.setup.channels.items()}
+        self._outputs = {name: output for output, name in self._names.items()}
+        self._created_s = self._checked_s = self._run_began_s = self._closing_s = now_s
+        self._started_s: float | None = None
+        self._electrode_check: ElectrodeCheck | None = None
+        self._electrode_checks_s = 0.0
+        self._grants: dict[str, Grant] = {}
+        self._alarms: list[Alarm] = []
+        self._reason = self._notice = self._step = ""
+        self._pulses = self._refusals = 0
+        self._source_ended = self._identified = self._summarising = False
+
+        header = Header(
+            format_version=FORMAT_VERSION,
+            epoch_ns=recorder.epoch_ns,
+            versions={"python": platform.python_version(), **{n: version(n) for n in ("faradic", "numpy")}},
+            plan=rig.plan.model_dump(),
+            clinic_limits=rig.launch.clinic_limits,
+            context=rig.launch.context,
+            opened=rig.opened,
+        )
+        recorder.log("session", now_s, header)
+        recorder.log("setup", now_s, rig.setup)
+        self.therapy.show(now_s)
+
+    @property
+    def state(self) -> State:
+        return self._lifecycle.state
+
+    @property
+    def finished(self) -> bool:
+        return self._summarising and not self.therapy.busy
+
+    @property
+    def wake_s(self) -> float:
+        treating = self._treating
+        wake_s = min(self._checked_s + CHECK_EVERY_S, self._gate.due_s, self.therapy.due_s(treating))
+        for slot in self.rig.slots.values():
+            if slot.linked:
+                wake_s = min(wake_s, slot.device.wake_s)
+            if treating and slot.watch and slot.watch.controlling:
+                wake_s = min(wake_s, slot.watch.silent_at_s)
+        return wake_s
+
+    @property
+    def _treating(self) -> bool:
+        return self._lifecycle.state is State.RUNNING and self._electrode_check is None
+
+    def status(self, now_s: float) -> m.Status:
+        devices = {
+            role: m.DeviceStatus(
+                slot.linked and slot.device.ready,
+                self._sensor_problem(slot, now_s),
+                slot.watch.lost if slot.watch else 0,
+                slot.device.battery_percent,
+            )
+            for role, slot in self.rig.slots.items()
+        }
+        return m.Status(
+            state=self.state,
+            reason=self._reason,
+            time_s=now_s,
+            started_s=self._started_s,
+            running_s=self._gate.running_s,
+            pulses=self._pulses,
+            charge_mc=self._gate.delivered_mc,
+            grants=self._grants,
+            devices=devices,
+            alarms=tuple(self._alarms),
+            notice=self._notice,
+            refusals=self._refusals,
+            checking=self._electrode_check.channel if self._electrode_check else "",
+        )
+
+    def close(self, now_s: float) -> m.Closed:
+        """Once `finished`: end the record."""
+        if self.therapy.results:
+            self._recorder.log("results", now_s, self.therapy.results)
+        self._recorder.log("end", now_s, self.status(now_s))
+        if problem := self._recorder.close():
+            self._halt("fault", Alarm("S17", problem, "Make room on the disk."), now_s)
+        return m.Closed(self.status(now_s), self.therapy.results)
+
+    # What the host feeds in
+
+    def link_changed(self, slot: Slot, up: bool, now_s: float) -> None:
+        slot.linked = up
+        if up:
+            slot.device.connected(now_s)
+        else:
+            slot.device.disconnected(now_s)
+            slot.device.output.clear()
+            vital = slot.info.stimulator or (slot.watch and slot.watch.controlling)
+            if vital and self.state is not State.CREATED:
+                cause = f"The connection to the {slot.driver.title} ({slot.address.role}) was lost."
+                lost = DeviceFault(
+                    "link" if slot.info.stimulator else "sensor", cause, f"Reconnect it, {_AGAIN}"
+                )
+                slot.device.events.append(lost)
+        if slot.watch:
+            slot.watch.restart(now_s)
+        self._take_events(slot, now_s)
+
+    def receive(self, slot: Slot, data: bytes, now_s: float) -> None:
+        slot.device.receive(data, now_s)
+        self._take_events(slot, now_s)
+
+    def hear_therapy(self, raw: bytes, now_s: float) -> None:
+        try:
+            if answered := self.therapy.hear(raw, now_s):
+                self._grant(*answered, now_s)
+        except Trip as trip:
+            self.fault(trip.alarm, now_s)
+        if (display := self.therapy.display) and display.screen.step != self._step:
+            self._step = display.screen.step
+            self._recorder.log("step", now_s, self._step)
+        self._offer_tick(now_s)
+
+    def fault(self, alarm: Alarm, now_s: float) -> None:
+        if not self.closing:
+            self._halt("fault", alarm, now_s)
+
+    def advance(self, now_s: float) -> None:
+        """Check every deadline, and only then let the devices send their keep-alives (S8)."""
+        try:
+            self._gate.check(now_s)
+            self.therapy.check(now_s)
+            if now_s >= self._checked_s + CHECK_EVERY_S:
+                self._checked_s = now_s
+                self._check_surroundings(now_s)
+            if self._treating:
+                self._check_sensors(now_s)
+        except Trip as trip:
+            self.fault(trip.alarm, now_s)
+        for slot in self.rig.slots.values():
+            if slot.linked and now_s >= slot.device.wake_s:
+                slot.device.advance(now_s)
+            self._take_events(slot, now_s)
+        if self.state is State.CREATED:
+            self._await_devices(now_s)
+        elif self.closing and not self._summarising and self._stimulator_quiet(now_s):
+            self._wind_up(now_s)
+
+    def command(self, command: m.Command, now_s: float) -> bool:
+        """Returns whether it was accepted. The host passes an accepted Inject on to the emulator."""
+        if isinstance(command, m.Stop):
+            self._halt("stop", Alarm("S6", command.cause, f"See to the patient, {_AGAIN}"), now_s)
+        self._recorder.log("command", now_s, command)
+        if refusal := self._obey(command, now_s):
+            self._notice = refusal
+            self._refusals += 1
+            self._recorder.log("refusal", now_s, refusal)
+        self._offer_tick(now_s)
+        return not refusal
+
+    # Commands
+
+    def _obey(self, command: m.Command, now_s: float) -> str:
+        """Returns why not, if the command is refused."""
+        if self.closing:
+            return (
+                ""
+                if isinstance(command, m.Finish | m.Stop | m.Note | m.Operate)
+                else "The session has ended."
+            )
+        match command:
+            case m.Arm():
+                room = self._recorder.lack_of_room()
+                return (
+                    screening.objection(command.findings, command.override_reason)
+                    or (room and f"{room} Make room on the disk, then arm again.")
+                    or self._proceed("arm", now_s)
+                )
+            case m.Start() | m.CheckElectrodes():
+                return self._proceed("start", now_s) or self._begin_run(command, now_s)
+            case m.Acknowledge():
+                return self._proceed("acknowledge", now_s)
+            case m.Pause() if self.state is State.RUNNING:
+                self._move("pause", "", now_s)
+            case m.Finish():
+                self._finish("The operator finished the session.", now_s)
+            case m.Inject(role, fault):
+                slot = self.rig.slots.get(role)
+                if not (slot and slot.info.simulated and (fault in slot.info.faults or fault == "clear")):
+                    return f"'{role}' is not a simulated device with a fault named '{fault}'."
+            case m.Operate(input=entry):
+                numbers = entry.value if isinstance(entry.value, tuple) else (entry.value,)
+                if any(isinstance(number, float) and not math.isfinite(number) for number in numbers):
+                    return f"{entry.key} must be a number."
+                self.therapy.inputs.append(entry)
+        return ""
+
+    def _proceed(self, event: Event, now_s: float) -> str:
+        """A move towards stimulation, which needs everything to be in order (S13)."""
+        if not self._lifecycle.allows(event):
+            return f"Cannot {event} while the session is {self.state}."
+        if failure := self.therapy.failure:
+            return f"{failure.cause} {failure.cure}"
+        if problem := self._recorder.problem(now_s):
+            return f"{problem} Finish this session, and make room on the disk."
+        for role, slot in self.rig.slots.items():
+            if not (slot.linked and slot.device.ready):
+                return f"The {slot.driver.title} ({role}) is not ready. {slot.driver.connect_hint}"
+            if slot.watch and slot.watch.controlling and (problem := self._sensor_problem(slot, now_s)):
+                return f"The {slot.driver.title} ({role}) {problem}. Check the sensor and its leads."
+        if not self.rig.stimulator.idle:
+            return "The stimulator has yet to confirm its stop. Try again."
+        self._alarms.clear()
+        self._notice = ""
+        self._move(event, "", now_s)
+        return ""
+
+    def _begin_run(self, command: m.Command, now_s: float) -> str:
+        self._run_began_s = now_s
+        self._gate.open(now_s)
+        if isinstance(command, m.CheckElectrodes):
+            self._electrode_check = ElectrodeCheck(self.rig.setup.channels, self.rig.stimulator, now_s)
+            return ""
+        self.rig.stimulator.prepare(self.rig.outputs, varying_frequency=self.rig.needs.varying_frequency)
+        self._started_s = now_s if self._started_s is None else self._started_s
+        self.therapy.restarted = True
+        for slot in self.rig.slots.values():
+            slot.device.set_running(True, now_s)
+            if slot.watch and slot.driver.link is None:
+                slot.watch.restart(now_s)
+        return ""
+
+    # Leaving `running`
+
+    def _move(self, event: Event, reason: str, now_s: float) -> None:
+        before = self.state
+        self._lifecycle.move(event)
+        self._identified |= self.state is State.READY  # until then, the port may hold some other device
+        if before is State.RUNNING or (event == "stop" and self._identified and not self._summarising):
+            self.rig.stimulator.stop(now_s)
+        if before is State.RUNNING:
+            self._gate.shut(now_s)
+            self._show_grants({}, now_s)
+            self.therapy.samples = {}
+            if self._electrode_check:
+                self._electrode_checks_s += now_s - self._electrode_check.began_s
+                self._electrode_check = None
+            for slot in self.rig.slots.values():
+                slot.device.set_running(False, now_s)
+        if self.state is not before:
+            self._reason = reason
+            self._recorder.log("state", now_s, self.state)
+
+    def _halt(self, event: Event, alarm: Alarm, now_s: float) -> None:
+        if self.state is State.COMPLETED and event == "stop":
+            return  # output has ended already, and in good order
+        self._move(event, alarm.cause, now_s)
+        if alarm not in self._alarms:
+            self._alarms.append(alarm)
+            self._recorder.log("alarm", now_s, alarm)
+
+    def _finish(self, reason: str, now_s: float) -> None:
+        if self._lifecycle.allows("finish"):
+            self._move("finish", reason, now_s)
+        self.closing = True
+        self._closing_s = now_s
+
+    def _stimulator_quiet(self, now_s: float) -> bool:
+        return self.rig.stimulator.idle or not self.rig.stimulator_slot.linked or now_s > self._closing_s + 1
+
+    def _wind_up(self, now_s: float) -> None:
+        self._summarising = True
+        self.therapy.summarise(now_s)
+        for slot in self.rig.slots.values():
+            if slot.linked and (self._identified or not slot.info.stimulator):
+                slot.device.close(now_s)
+
+    # The control loop
+
+    def _take_events(self, slot: Slot, now_s: float) -> None:
+        if not slot.device.events:
+            return
+        events, slot.device.events = slot.device.events, []
+        role = slot.address.role
+        for event in events:
+            match event:
+                case Samples() if slot.watch:
+                    self._take_samples(role, slot, slot.watch.accept(event, now_s), now_s)
+                case Pulse():
+                    pulse = msgspec.structs.replace(event, channel=self._names.get(event.output, ""))
+                    self._pulses += 1
+                    self._gate.count(pulse)
+                    self.therapy.pulses.append(pulse)
+                    self._recorder.log("pulse", now_s, pulse)
+                case DeviceFault():
+                    self._device_fault(slot, event, now_s)
+                case Ended():
+                    self._source_ended = True
+                case Acknowledged() | Notice():
+                    self._notice = event.text if isinstance(event, Notice) else self._notice
+                    self._recorder.log("device", now_s, {"role": role, type(event).__name__.lower(): event})
+        self._offer_tick(now_s)
+
+    def _take_samples(self, role: str, slot: Slot, samples: Samples, now_s: float) -> None:
+        self.signals.setdefault(role, []).append(samples)
+        if self._treating:
+            self.therapy.samples.setdefault(role, []).append(samples)
+            try:
+                self._check_sensor(slot, now_s)
+            except Trip as trip:
+                self.fault(trip.alarm, now_s)
+
+    def _device_fault(self, slot: Slot, fault: DeviceFault, now_s: float) -> None:
+        if self.state is State.CREATED:
+            raise slot.address.refuse(f"{fault.cause} {fault.cure}")
+        if self._summarising or (self.closing and not slot.info.stimulator):
+            return
+        cause = fault.cause
+        channel = self._names.get(fault.output or 0) or (
+            self._electrode_check and self._electrode_check.channel
+        )
+        if channel and fault.kind == "electrode":
+            cause += f" The channel is {channel} (output {self._outputs[channel]})."
+        if fault.kind == "link" and self.state is State.RUNNING:
+            self._recorder.log("device", now_s, {"role": slot.address.role, "delivery": "uncertain"})
+        self.stop_the_others |= fault.kind == "emergency"
+        alarm = Alarm(_INTERLOCKS[fault.kind], cause, fault.cure, fault.kind == "electrode" and not channel)
+        self._halt("stop" if fault.kind == "emergency" else "fault", alarm, now_s)
+
+    def _offer_tick(self, now_s: float) -> None:
+        if self._source_ended and self._treating and self.therapy.drained:
+            self._finish("The recording ended.", now_s)
+        if not self._summarising:
+            running_s = self._gate.running_s_at(now_s) - self._electrode_checks_s
+            self.therapy.offer_tick(self._treating, running_s, now_s)
+
+    def _grant(self, tick: Tick, request: Request, now_s: float) -> None:
+        # An answer to a tick from before this run is out of date, however quick.
+        if self._treating and tick.running and tick.time_s >= self._run_began_s and not request.halt:
+            self._apply({} if request.done else request.trains, tick.time_s, now_s)
+        for mark in request.marks[:16]:
+            self._recorder.log("mark", now_s, mark[:200])
+        if request.halt:
+            raise Trip("therapy", request.halt.cause[:500], request.halt.cure[:500])
+        if request.done and not self.closing and not self._alarms:
+            self._finish("The therapy completed.", now_s)
+
+    def _apply(self, trains: dict[str, Train], asked_s: float, now_s: float) -> None:
+        """The only way to the stimulator's output."""
+        grants = self._gate.review(trains, asked_s, now_s)
+        if self._treating:
+            self._check_sensors(now_s)
+        granted = {self._outputs[name]: grant.granted for name, grant in grants.items() if grant.granted}
+        self.rig.stimulator.apply(granted, now_s)
+        self._show_grants(grants, now_s)
+
+    def _show_grants(self, grants: dict[str, Grant], now_s: float) -> None:
+        if grants != self._grants:
+            self._grants = grants
+            self._recorder.log("grant", now_s, grants)
+
+    # Deadlines
+
+    def _sensor_problem(self, slot: Slot, now_s: float) -> str:
+        if slot.watch is None or (slot.driver.link is None and not self._treating):
+            return ""  # a recording plays only during treatment
+        return slot.watch.problem(now_s, self._gate.stimulating)
+
+    def _check_sensor(self, slot: Slot, now_s: float) -> None:
+        if slot.watch and slot.watch.controlling and (problem := self._sensor_problem(slot, now_s)):
+            cause = f"The {slot.driver.title} ({slot.address.role}) {problem}."
+            raise Trip("S11", cause, f"Check the sensor, its leads and its connection, {_AGAIN}")
+
+    def _check_sensors(self, now_s: float) -> None:
+        for slot in self.rig.slots.values():
+            self._check_sensor(slot, now_s)
+
+    def _check_surroundings(self, now_s: float) -> None:
+        for slot in self.rig.slots.values():
+            if slot.watch:
+                slot.watch.inspect(now_s)
+                if self._alarms:
+                    slot.watch.retime()
+        if self.state is not State.RUNNING:
+            return
+        if now_s - self.front_heard_s > FRONT_SILENCE_S:
+            raise Trip("S9", "The application stopped responding.", f"Close other programs, {_AGAIN}")
+        if problem := self._recorder.problem(now_s):
+            raise Trip("S17", problem, "Finish this session, and make room on the disk.")
+        if self._electrode_check:
+            trains = self._electrode_check.request(now_s)
+            if trains is None:
+                self._move("pause", "", now_s)
+                self._notice = "Every channel passed the electrode check."
+            else:
+                self._apply(trains, now_s, now_s)
+
+    def _await_devices(self, now_s: float) -> None:
+        waiting = [
+            slot
+            for slot in self.rig.slots.values()
+            if not (slot.linked and slot.device.ready) or self._sensor_problem(slot, now_s) == "is silent"
+        ]
+        if not waiting:
+            self._move("connect", "", now_s)
+        for slot in waiting:
+            if now_s - self._created_s > slot.driver.connect_timeout_s:
+                raise slot.address.refuse(
+                    f"no {slot.driver.title} answered at {slot.address.uri}. {slot.driver.connect_hint}"
+                )

@@ -1,0 +1,74 @@
+"""The simulated side of `sim:` devices: their emulators, wired to the therapy's virtual patient."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from faradic_core import messages as m
+from faradic_core.data import Array
+from faradic_core.devices import Address, Emulator, Pulse, Stream
+from faradic_core.errors import validate
+from faradic_core.plan import Plan
+from faradic_core.plugins import Plugin
+from faradic_core.rig import load_driver
+from faradic_core.therapy import Input, VirtualPatient
+from faradic_core.views import Screen
+
+
+@dataclass(frozen=True)
+class _Wiring:
+    """The Body that one emulator meets."""
+
+    role: str
+    stimulate: Callable[[Pulse], None]
+    patient: VirtualPatient | None
+
+    def sense(self, stream: Stream, times_s: Array) -> Array:
+        assert self.patient is not None  # World refuses a simulated sensor without one
+        return self.patient.sense(self.role, stream, times_s)
+
+
+class World:
+    def __init__(
+        self, launch: m.Launch, plugin: Plugin | None = None, on_pulse: Callable[[Pulse], None] | None = None
+    ) -> None:
+        plan = validate(Plan, launch.plan)
+        plugin = plugin or Plugin.load("therapy", plan.therapy)
+        settings = validate(plugin.therapy().settings, plan.settings, "settings.")
+        self.patient: VirtualPatient | None = plugin.hook.faradic_virtual_patient(
+            settings=settings, plan=plan
+        )
+        self.emulators: dict[str, Emulator] = {}
+        self._names = {limits.output: name for name, limits in plan.channels.items()}
+        self._on_pulse = on_pulse
+        addresses = [Address.parse(role, uri, Path(launch.folder)) for role, uri in plan.devices.items()]
+        simulated = [(address, load_driver(address)[0]) for address in addresses if address.simulated]
+        # Stimulators go first, so that a sensor sees the pulses that came before its samples.
+        for address, driver in sorted(simulated, key=lambda pair: not pair[1].stimulates):
+            if self.patient is None and not driver.stimulates:
+                raise address.refuse(f"{plan.therapy} has no virtual patient to measure. Use a recording.")
+            assert driver.emulator is not None
+            wiring = _Wiring(address.role, self._stimulate, self.patient)
+            self.emulators[address.role] = driver.emulator(address, wiring)
+
+    @property
+    def wake_s(self) -> float:
+        return min((emulator.wake_s for emulator in self.emulators.values()), default=math.inf)
+
+    def advance(self, now_s: float) -> None:
+        for emulator in self.emulators.values():
+            if now_s >= emulator.wake_s:
+                emulator.advance(now_s)
+
+    def watch(self, screen: Screen, now_s: float) -> Input | None:
+        return self.patient.watch(screen, now_s) if self.patient else None
+
+    def _stimulate(self, pulse: Pulse) -> None:
+        pulse = msgspec.structs.replace(pulse, channel=self._names.get(pulse.output, ""))
+        if self.patient:
+            self.patient.stimulate(pulse)
+        if self._on_pulse:
+            self._on_pulse(pulse)
