@@ -1,5 +1,17 @@
 """Signal mathematics that therapies share, and readers for users' files."""
 
+from faradic_signals.crossings import CrossingCounter
+from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter, emg_sections
+from faradic_signals.history import History
 from faradic_signals.readers import Recording, Signal, read_recording
 
-__all__ = ["Recording", "Signal", "read_recording"]
+__all__ = [
+    "MIN_EMG_RATE_HZ",
+    "CrossingCounter",
+    "EmgFilter",
+    "History",
+    "Recording",
+    "Signal",
+    "emg_sections",
+    "read_recording",
+]
