@@ -1,0 +1,138 @@
+"""Calibration from a whole recording, which has no step of rest to measure.
+
+The RMS envelope says where the contractions are. That gives each input's levels of rest and effort, and a
+threshold between them. Nearby thresholds are then tried on the real signal path, and the one wins that best
+turns each contraction into one burst.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from faradic_atc_fes.atc import WINDOW_S, ClassicTiming, Windows
+from faradic_atc_fes.calibration import Calibration
+from faradic_atc_fes.modulation import Modulator
+from faradic_atc_fes.repetitions import MIN_WINDOWS, median_peaks
+from faradic_atc_fes.routing import Routing, combine
+from faradic_atc_fes.settings import Settings
+from faradic_atc_fes.thresholds import Levels, above_baseline, find_contractions, median_of_three, rms, runs
+from faradic_core import Array, BadInput
+
+_SCALES = 1.08 ** np.arange(-4, 11)
+_MIN_DURATION_S = 1.5
+_LAG_WINDOWS = 2  # of the median of four
+
+
+class FirstPass:
+    def __init__(self, settings: Settings, routing: Routing, recording: Array, rate_hz: float) -> None:
+        self._settings, self._routing = settings, routing
+        if len(recording) < _MIN_DURATION_S * rate_hz:
+            raise BadInput(
+                f"devices.emg: the recording lasts {len(recording) / rate_hz:.2g} s, too short to calibrate "
+                "on. Check its rate, or use one with a few repetitions and rests."
+            )
+        steps = [
+            _resolution(recording[:, column], label)
+            for column, label in zip(routing.columns, routing.labels, strict=True)
+        ]
+        self._windows = np.array(Windows(settings, routing, rate_hz).feed(recording))
+        # A baseline under the converter's step shows as rare flickers, whose RMS understates them.
+        self._envelopes = np.maximum(median_of_three(rms(self._windows)), 0.4 * np.array(steps))
+        self._active = [
+            bool(step and find_contractions(envelope))  # a flat input leaves only rounding errors
+            for step, envelope in zip(steps, self._envelopes.T, strict=True)
+        ]
+        self._contractions = {name: self._find(name, steps) for name in routing.channels}
+
+    def complete(self, calibration: Calibration, modulators: Mapping[str, Modulator]) -> None:
+        """Fill in what the settings left out."""
+        if calibration.thresholds_mv is None:
+            tried = [self._best_thresholds(name, modulators[name]) for name in self._routing.channels]
+            calibration.thresholds_mv = [
+                max(found[index] for found in tried if index in found) for index in range(len(self._active))
+            ]
+        if calibration.atc_max is None:
+            counts, _ = self._play(calibration.thresholds_mv)
+            peaks = {name: self._peaks(name, counts) for name in self._routing.channels}
+            calibration.atc_max = median_peaks(self._routing, peaks)
+        for name, inputs in self._routing.channels.items():
+            if combine(calibration.atc_max, inputs) == 0:
+                raise BadInput(
+                    f"settings.routing.{name}: the EMG of {self._routing.describe(name)} hardly crosses its "
+                    "threshold. Route a more active input, or lower threshold_mv if you gave it."
+                )
+
+    def _find(self, name: str, steps: list[float]) -> list[tuple[int, int]]:
+        inputs = self._routing.channels[name]
+        if active := [index for index in inputs if self._active[index]]:
+            # Each input has a say by its contrast. A mean of logs keeps one input's artefact from ruling.
+            logs = np.log(self._envelopes[:, active])
+            weights = np.ptp(np.percentile(logs, [5, 95], axis=0), axis=0) ** 2 + 0.01
+            if contractions := find_contractions(np.exp(np.average(logs, axis=1, weights=weights))):
+                return contractions
+            return find_contractions(self._envelopes[:, active[int(weights.argmax())]])
+        problem = "no contraction stands out from the rest" if any(steps[i] for i in inputs) else "it is flat"
+        raise BadInput(
+            f"settings.routing.{name}: nothing to calibrate on in {self._routing.describe(name)}: {problem}. "
+            "Route another input, or use a recording with a few repetitions and rests between them."
+        )
+
+    def _best_thresholds(self, name: str, modulator: Modulator) -> dict[int, float]:
+        inputs, contractions = self._routing.channels[name], self._contractions[name]
+        levels = {i: Levels.measure(self._envelopes[:, i], contractions) for i in inputs if self._active[i]}
+        # An input with no contractions gets a threshold clear of all that it holds. It is no lower than its
+        # partners', or a dead lead would stimulate from noise once mended, if the calibration were reused.
+        clear = np.maximum(above_baseline(self._windows), 5 * self._envelopes.max(axis=0))
+        clear = clear.clip(min=max(level.threshold(1) for level in levels.values()))
+        candidates, faults = [], []
+        for scale in _SCALES:
+            found = {i: levels[i].threshold(scale) if i in levels else clear[i] for i in inputs}
+            candidates.append({index: float(f"{value:.4g}") for index, value in found.items()})
+            thresholds = [candidates[-1].get(index, math.inf) for index in range(len(self._active))]
+            faults.append(self._faults(name, modulator, thresholds))
+        # Neighbours count a little, so that the choice lies inside a good range and not on its edge.
+        costs = np.convolve(np.pad(faults, 1, mode="edge"), [0.15, 1, 0.15], mode="valid")
+        return candidates[int(np.argmin(costs + 0.8 * np.abs(np.log(_SCALES))))]
+
+    def _faults(self, name: str, modulator: Modulator, thresholds: list[float]) -> float:
+        """How far these thresholds are from one burst over each contraction, and silence between."""
+        counts, levels = self._play(thresholds)
+        peaks = np.ceil(np.median(self._peaks(name, counts), axis=0)).astype(int).tolist()
+        atc_max = combine(peaks, self._routing.channels[name])
+        level = np.array([min(row[name], atc_max) for row in levels])
+        on = np.array([train is not None for train in modulator.table(atc_max)])[level]
+        bursts = np.array(runs(on), dtype=int).reshape(-1, 2)
+        spans = np.array(self._contractions[name]) + _LAG_WINDOWS
+        overlaps = (bursts[:, :1] < spans[:, 1]) & (bursts[:, 1:] > spans[:, 0])
+        missed = np.sum(~overlaps.any(axis=0))
+        split = np.sum((overlaps.sum(axis=0) - 1).clip(min=0))
+        merged = np.sum((overlaps.sum(axis=1) - 1).clip(min=0))
+        # A long, strong burst elsewhere is a weak repetition, and is welcome.
+        stray = sum(
+            end - start <= MIN_WINDOWS or level[start:end].max() < max(2, atc_max / 3)
+            for start, end in bursts[~overlaps.any(axis=1)]
+        )
+        short_rests = np.sum((bursts[1:, 0] - bursts[:-1, 1]) * WINDOW_S < 0.5)
+        uncovered = sum(np.sum(~on[start:end]) / (end - start) for start, end in spans)
+        return float(2 * missed + split + merged + stray + 0.3 * short_rests + 0.5 * uncovered)
+
+    def _play(self, thresholds: list[float]) -> tuple[Array, list[dict[str, int]]]:
+        timing = ClassicTiming(self._settings, self._routing, thresholds)
+        played = [timing.update(window) for window in self._windows]
+        return np.array([counts for counts, _ in played]), [levels for _, levels in played]
+
+    def _peaks(self, name: str, counts: Array) -> list[list[int]]:
+        smoothed = median_of_three(counts).astype(int)
+        return [smoothed[start:end].max(axis=0).tolist() for start, end in self._contractions[name]]
+
+
+def _resolution(values: Array, label: str) -> float:
+    """The least difference between two values: the converter's step, or 0 if the input is flat."""
+    if not np.isfinite(values).all():
+        raise BadInput(
+            f"devices.emg: {label} has missing or infinite values, first at sample "
+            f"{np.argmin(np.isfinite(values)) + 1}. Mend the recording, or route another input."
+        )
+    differences = np.diff(np.unique(values))
+    return float(differences.min()) if len(differences) else 0.0
