@@ -1,0 +1,1 @@
+"""A recording, played as an EMG source."""

@@ -1,0 +1,1 @@
+"""The OT Bioelettronica Trentadue, through the protocol of its sibling, the Sessantaquattro."""

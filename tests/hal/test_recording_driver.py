@@ -1,0 +1,81 @@
+import math
+
+import numpy as np
+import pytest
+
+from faradic_core import Address, BadInput, Ended, Notice, Samples, Source
+from faradic_hal.recording.plugin import faradic_driver
+
+
+@pytest.fixture
+def player(tmp_path):
+    (tmp_path / "my emg.txt").write_text("".join(f"{n % 7}\t{-n}\n" for n in range(105)))
+
+    def player(uri="file:my emg.txt?rate=1000"):
+        device = faradic_driver().device(Address.parse("emg", uri, tmp_path))
+        assert not device.ready
+        device.connected(0.0)
+        return device
+
+    return player
+
+
+def play(device, until_s=math.inf):
+    while device.wake_s < until_s:
+        device.advance(device.wake_s)
+    return [event for event in device.events if isinstance(event, Samples)]
+
+
+def test_it_plays_once_from_the_start_of_running(player):
+    device = player()
+    assert isinstance(device, Source) and device.ready
+    device.advance(4.0)
+    assert not play(device)
+    device.set_running(True, 5.0)
+    blocks = play(device)
+    assert [block.first_index for block in blocks] == list(range(0, 105, 10))
+    assert [block.time_s for block in blocks] == pytest.approx([*np.arange(5.009, 5.1, 0.01), 5.104])
+    values = np.vstack([block.values for block in blocks])
+    assert values.dtype == np.float32
+    assert values[:, 1].tolist() == device.stream.recording[:, 1].tolist() == [-n for n in range(105)]
+    device.set_running(True, 9.0)
+    device.advance(10.0)
+    assert device.events.count(Ended()) == 1 and device.events[-1] == Ended()
+
+
+def test_a_pause_holds_the_place_and_a_late_call_catches_up(player):
+    device = player()
+    device.set_running(True, 0.0)
+    play(device, 0.025)
+    device.set_running(False, 0.025)
+    device.advance(3.0)
+    device.set_running(True, 7.0)
+    device.advance(7.0505)
+    assert [(block.first_index, len(block.values)) for block in play(device, 0)] == [
+        (0, 10),
+        (10, 10),
+        (20, 51),
+    ]
+
+
+def test_an_unknown_unit_is_said_and_can_be_given(player):
+    assert any(isinstance(event, Notice) and "?unit=" in event.text for event in player().events)
+    device = player("file:my emg.txt?rate=1000&unit=uV&columns=2")
+    assert not device.events and device.stream.units == ("unused", "mV")
+    assert device.stream.recording[100].tolist() == pytest.approx([0, -0.1])
+
+
+@pytest.mark.parametrize(
+    ("uri", "message"),
+    [
+        ("file:", "name the recording"),
+        ("file:my emg.txt", r"\?rate=1000"),
+        ("file:my emg.txt?rate=0", "option rate"),
+        ("file:my emg.txt?rte=1000", "Did you mean 'rate'"),
+        ("file:my emg.txt?rate=1000&columns=a", "option columns"),
+        ("file:other.txt?rate=1000", "no such file"),
+    ],
+)
+def test_a_wrong_address_names_the_key(player, uri, message):
+    with pytest.raises(BadInput, match=r"devices\.emg: .*" + message):
+        player(uri)
