@@ -9,7 +9,6 @@ import sys
 import time
 from pathlib import Path
 
-PROC = Path("/proc")
 NOT_SERIAL = "{port} is not a serial port. `faradic devices` lists the ports."
 MISSING = "There is no port {port}. Plug the device in and switch it on. `faradic devices` lists the ports."
 
@@ -23,12 +22,13 @@ def access_problem(port: str) -> str | None:
     if sys.platform == "win32":  # only opening a COM port tells
         return None
     try:
-        mode = Path(port).stat().st_mode
+        status = Path(port).stat()
     except PermissionError:
         return permission_problem(port)
     except OSError:
         return MISSING.format(port=port)
-    if not stat.S_ISCHR(mode):
+    memory_device = sys.platform == "linux" and os.major(status.st_rdev) == 1  # /dev/null and its kin
+    if memory_device or not stat.S_ISCHR(status.st_mode):
         return NOT_SERIAL.format(port=port)
     return None if os.access(port, os.R_OK | os.W_OK) else permission_problem(port)
 
@@ -54,7 +54,7 @@ def holders(port: str, within_s: float = math.inf) -> list[str]:
     target, needs_lock = os.path.realpath(port), is_pty(port)
     deadline_s = time.perf_counter() + within_s
     found = []
-    for process in PROC.glob("[0-9]*"):
+    for process in Path("/proc").glob("[0-9]*"):
         if time.perf_counter() > deadline_s:
             break
         with contextlib.suppress(OSError):  # it ended, or is someone else's

@@ -118,14 +118,18 @@ class RehaStim2(Device):
                 newest_init = number, message
         if newest_init:
             self._on_init(*newest_init, now_s)
+        self._report_pulses(now_s)
         self._proceed(now_s)
 
     def advance(self, now_s: float) -> None:
         if now_s >= self._deadline_s:
             self._on_deadline(now_s)
+        self._report_pulses(now_s)
+        self._proceed(now_s, keep_alive=True)
+
+    def _report_pulses(self, now_s: float) -> None:
         if now_s >= self._timeline.wake_s:
             self.events += self._timeline.take(self._known_until_s(), now_s)
-        self._proceed(now_s, keep_alive=True)
 
     def _proceed(self, now_s: float, keep_alive: bool = False) -> None:
         """Send what is due if the line is free, and set `wake_s`."""
@@ -205,7 +209,9 @@ class RehaStim2(Device):
     def _on_stopped(self, stop: _Sent, now_s: float) -> None:
         # Earlier commands no longer matter. A later Stop keeps the line busy until it is answered.
         later = {n: s for n, s in self._in_flight.items() if s.command is _STOP and s.time_s >= stop.time_s}
-        self.events += self._timeline.end(stop.time_s + EFFECT_DELAY_S)
+        # Stop cuts a list short, but cannot recall a single pulse, even one sent at the same instant.
+        margin_s = 1e-6 if self._mode == "single_pulse" else 0.0
+        self.events += self._timeline.end(stop.time_s + EFFECT_DELAY_S + margin_s)
         self.events.append(Acknowledged("stop"))
         self._sequencer.stopped(now_s)
         self._in_flight, self._stops_sent = later, 0

@@ -85,7 +85,8 @@ class Timeline:
     def _set_wake(self) -> None:
         """One wake for each pass through the list, after its last slot."""
         if self._planned:
-            self.wake_s = self._planned[-1].time_s + _REPORT_LAG_S
+            last_slot_s = min(self._planned[-1].time_s, self._planned[0].time_s + 7 * _SLOT_US / 1e6)
+            self.wake_s = last_slot_s + _REPORT_LAG_S
         elif self._repeating and self._repeating.audible:
             last_slot_us = self._next_pass_us + (len(self._repeating.outputs) - 1) * _SLOT_US
             self.wake_s = last_slot_us / 1e6 + _REPORT_LAG_S
