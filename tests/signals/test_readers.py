@@ -141,7 +141,7 @@ def test_coarsely_rounded_times_give_the_rate(read, rate_hz):
         (with_line(CLEAN, 12, "0.01,0.1,#N/A"), None, {}, "line 12 has '#N/A'.*'right'"),
         (with_line(CLEAN, 12, "0.01,inf,0.1"), None, {}, "line 12 has 'inf'"),
         (with_line(CLEAN, 2, "0,oops,0.1"), None, {}, "line 2 has 'oops'"),
-        (with_line(CLEAN, 2, "oops,0.1,0.1"), None, {}, "above line 3"),
+        (with_line(CLEAN, 2, "oops,0.1,0.1"), None, {}, "line 2 has 'oops' among numbers"),
         (with_line(CLEAN, 12, None), None, {}, "from 0.009 to 0.011 on line 12"),
         (with_line(CLEAN, 12, "0.01,0,1,0.1"), None, {}, "line 12 has 4 values"),
         (with_line(CLEAN, 12, "0.01,0.1"), None, {}, "line 12 has fewer values"),

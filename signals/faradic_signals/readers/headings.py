@@ -65,7 +65,7 @@ def _labels(table: Table, notes: list[str]) -> list[tuple[str, str | None]]:
     if any(is_number(cell) and not cell.isdigit() for cell in cells[1:]):
         if sum(map(is_number, cells)) == len(cells) - 1 == table.values.shape[1] - 1:
             raise BadInput(
-                f"the line above line {table.line_numbers[0]} has '{cells[0]:.20}' among numbers, so it is "
+                f"line {table.last_preamble_line} has '{cells[0]:.20}' among numbers, so it is "
                 "neither names nor samples. Correct or remove it."
             )
         cells = []

@@ -108,7 +108,8 @@ def _common_timing(signals: Sequence[Signal]) -> tuple[float, int]:
     choose = "name the columns to use, as in ?columns=1,3"
     for signal in signals:
         if signal.flaw:
-            raise BadInput(f"{signal.flaw}. Correct the file, or {choose}.")
+            avoidable = any(not other.flaw for other in signals)
+            raise BadInput(f"{signal.flaw}. Correct the file{f', or {choose}' if avoidable else ''}.")
     longest = max(signals, key=lambda signal: len(signal.values))
     if len(longest.values) < 2:
         raise BadInput(f"'{longest.name}' has fewer than two samples. Export it again.")

@@ -45,6 +45,7 @@ class Table:
     """Rows of numbers, and the lines above them. Empty lines are gone."""
 
     preamble: Sequence[str]
+    last_preamble_line: int  # its number, or 0
     delimiter: str
     rows: Sequence[str]
     line_numbers: Array  # of the rows, from 1
@@ -80,9 +81,10 @@ def find_table(text: str) -> Table:
     body = [line for line in head if _STARTS_NUMERIC.match(line)] or head
     delimiter = _delimiter(head, body)
     start = _first_row(head, body, delimiter)
+    above = int(line_numbers[start - 1]) if start else 0
     rows, line_numbers = lines[start:], line_numbers[start:]
     values = _parse(rows, line_numbers, delimiter)
-    return Table(lines[:start], delimiter, rows, line_numbers, values)
+    return Table(lines[:start], above, delimiter, rows, line_numbers, values)
 
 
 def _delimiter(head: Sequence[str], body: Sequence[str]) -> str:
