@@ -168,6 +168,7 @@ class Link(Protocol):
     """A port or socket. No method but `open` may block."""
 
     up: bool  # bytes can flow; `open`, `read` and `write` change it
+    diagnosis: str  # what it has seen that may explain a device's silence, or nothing
 
     def open(self) -> None:
         """Take the port exclusively, or raise BadInput. May be called again after `close`."""
@@ -261,6 +262,7 @@ class Driver:
     link: Callable[[Address], Link] | None = None  # None when there is no hardware, as for a recording
     emulator: Callable[[Address, Body], Emulator] | None = None
     faults: Mapping[str, str] = field(default_factory=dict)  # what the emulator can inject, described
+    emulator_dials: str = ""  # for a network device, the loopback ADDRESS:PORT that it calls; else a pty
     connect_hint: str = "Check that it is switched on and connected."
     connect_timeout_s: float = 3.0
 

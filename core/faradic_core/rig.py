@@ -111,6 +111,14 @@ class Slot:
 class Rig:
     """All that a session is made of. Raises BadInput, naming the plan's key, where they do not fit."""
 
+    stimulator_slot: Slot
+    outputs: list[int]
+    lifecycle: Lifecycle
+    gate: Gate
+    setup: Setup
+    needs: Needs
+    opened: m.Opened
+
     def __init__(self, launch: m.Launch, ask: Ask) -> None:
         self.launch = launch
         plan = validate(Plan, launch.plan)

@@ -176,6 +176,7 @@ class Session:
             if slot.linked and now_s >= slot.device.wake_s:
                 slot.device.advance(now_s)
             self._take_events(slot, now_s)
+        self._offer_tick(now_s)
         if self.state is State.CREATED:
             self._await_devices(now_s)
         elif self.closing and not self._summarising and self._stimulator_quiet(now_s):

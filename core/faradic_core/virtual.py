@@ -61,6 +61,7 @@ class VirtualRun:
                     "the virtual clock cannot drive a real device. "
                     f"Drop --fast, or use sim:{slot.address.driver}."
                 )
+        self.opened = self._rig.opened
         self._pulses: list[Pulse] = []
         self.world = World(launch, plugin, self._pulses.append)
         self.recorder = Recorder(self.record, background=False)
@@ -106,9 +107,9 @@ class VirtualRun:
         views: tuple[View, ...] = decoder(tuple[View, ...]).decode(self.session.therapy.display.views)
         return views
 
-    def begin(self) -> None:
+    def begin(self, start: m.Command | None = None) -> None:
         """Arm and start, or raise BadInput with the reason why not."""
-        for command in (m.Arm("simulation"), m.Start()):
+        for command in (m.Arm("simulation"), start or m.Start()):
             if not self.command(command):
                 raise BadInput(self.status.notice)
 

@@ -76,6 +76,7 @@ class SerialLink:
     ) -> None:
         self.port = port
         self.up = False
+        self.diagnosis = ""
         self._line = line
         self._refuse = refuse
         self._bridged = bridged

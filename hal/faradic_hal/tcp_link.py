@@ -36,7 +36,7 @@ class TcpListener:
         self.port = port  # 0 asks for a free one, which `open` puts here
         self.peer = str(one_host(peer))
         self.up = False
-        self.last_stranger: str | None = None  # who was last turned away, in case `peer` is wrong
+        self.diagnosis = ""
         self._listener: socket.socket | None = None
         self._connection: socket.socket | None = None
 
@@ -110,7 +110,7 @@ class TcpListener:
         except OSError:
             return
         if host != self.peer:
-            self.last_stranger = host
+            self.diagnosis = f"A call from {host} was turned away. If that is the device, add ?peer={host}."
         elif not self._connection:
             with contextlib.suppress(OSError):
                 _configure(caller)

@@ -79,9 +79,10 @@ class Engine:
                     session.link_changed(slot, True, self._now_s())
             while not session.finished:
                 self._turn()
-        except BadInput:
+        except BadInput as error:
             self._recorder.discard()
-            raise
+            diagnoses = [link.diagnosis for link in self._links.values() if link.diagnosis]
+            raise BadInput(" ".join([str(error), *diagnoses])) from None
         finally:
             if not session.rig.stimulator.idle:  # only if this process has a bug
                 session.rig.stimulator.stop(self._now_s())

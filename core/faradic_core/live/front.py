@@ -84,7 +84,7 @@ class LiveSession:
         self.engine.channel.send(command)
 
     def supervise(self) -> None:
-        """Hear all that the engine has said, and only then judge its silence: the front may be the late one."""
+        """Hear all that the engine has said before judging its silence: the front may be the late one."""
         now_s = time.perf_counter()
         self._hear()
         if self._ended:
@@ -96,7 +96,7 @@ class LiveSession:
 
     @property
     def deadline_s(self) -> float:
-        if self._starting or self.status.state is State.RUNNING:
+        if self._starting or self.status.state in (State.ARMED, State.RUNNING):
             return self._heard_s + ENGINE_SILENCE_S
         return self._heard_s + (IDLE_ENGINE_SILENCE_S if self.opened else STARTING_S)
 

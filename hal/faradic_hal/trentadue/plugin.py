@@ -33,6 +33,7 @@ def faradic_driver() -> Driver:
         link=lambda address: TcpListener(*endpoint(address)),
         emulator=_emulator,
         faults=FAULTS,
+        emulator_dials="127.0.0.1:45454",
         connect_hint=(
             "Switch the amplifier on, join its Wi-Fi network, and let the port through the firewall. "
             f"If the amplifier's own address is not {FACTORY_ADDRESS}, give it as ?peer=ADDRESS."
