@@ -31,7 +31,7 @@ def read(link):
 @pytest.mark.verifies("S18")
 def test_only_the_peer_is_heard_and_only_once(link):
     with dial(link, "127.0.0.2") as stranger:
-        assert stranger.recv(1) == b"" and not link.up and link.last_stranger == "127.0.0.2"
+        assert stranger.recv(1) == b"" and not link.up and "?peer=127.0.0.2" in link.diagnosis
     with dial(link) as peer, dial(link) as second, dial(link, "127.0.0.2") as stranger:
         assert second.recv(1) == stranger.recv(1) == b""
         peer.sendall(b"in")

@@ -1,0 +1,1 @@
+"""The Qt shell, the command line and the reports."""

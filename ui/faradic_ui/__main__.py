@@ -1,0 +1,3 @@
+from faradic_ui.cli import main
+
+main()

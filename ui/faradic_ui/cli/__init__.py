@@ -1,0 +1,141 @@
+"""The `faradic` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
+Pulses = Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write one row for each pulse.")]
+
+
+@app.callback(invoke_without_command=True)
+def shell(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Functional electrical stimulation. With no command, opens the window.
+
+    Exit codes: 0 done, 1 a fault or a failed check, 2 bad input.
+    """
+    if version:
+        from importlib import metadata
+
+        print(f"faradic {metadata.version('faradic')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from faradic_ui.shell import open_shell
+
+        raise typer.Exit(open_shell())
+
+
+@app.command()
+def demo(
+    therapy: Annotated[str | None, typer.Argument(help="By default, the first that is installed.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the virtual patient's noise.")] = 0,
+    pulses: Pulses = None,
+    json: Json = False,
+) -> None:
+    """Run a whole session on a virtual patient, on the virtual clock."""
+    from faradic_ui.cli import running
+
+    raise typer.Exit(running.demo(therapy, seed, pulses, json))
+
+
+@app.command()
+def run(
+    plan: Annotated[Path, typer.Argument(help="A TOML plan.")],
+    arm: Annotated[
+        bool, typer.Option("--arm", help="Confirm the patient, limits and checklist without being asked.")
+    ] = False,
+    fast: Annotated[bool, typer.Option("--fast", help="Use the virtual clock. No real devices.")] = False,
+    check_electrodes: Annotated[
+        bool, typer.Option("--check-electrodes", help="Only try each channel in turn at a low current.")
+    ] = False,
+    pulses: Pulses = None,
+    json: Json = False,
+) -> None:
+    """Run the session that a plan describes. Escape or Ctrl-C stops it."""
+    from faradic_ui.cli import running
+
+    raise typer.Exit(running.run(plan, arm, fast, check_electrodes, pulses, json))
+
+
+@app.command()
+def replay(
+    record: Annotated[Path, typer.Argument(help="A session's .mcap file.")], json: Json = False
+) -> None:
+    """Run the therapy again on a record's inputs. Exits 0 if it asks for the same pulses."""
+    from faradic_ui.cli import running
+
+    raise typer.Exit(running.replay_record(record, json))
+
+
+@app.command()
+def plugins(json: Json = False) -> None:
+    """List the installed therapies and drivers."""
+    from faradic_ui.cli import listing
+
+    listing.plugins(json)
+
+
+@app.command()
+def devices(
+    port: Annotated[list[str] | None, typer.Argument(help="Further ports to examine.")] = None,
+    listen: Annotated[
+        bool, typer.Option("--listen", help="Open likely ports and listen for a stimulator. Never writes.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """List ports and drivers, and diagnose the usual troubles."""
+    from faradic_ui.cli import listing
+
+    listing.devices(port or [], listen, json)
+
+
+@app.command()
+def emulate(
+    device: Annotated[str, typer.Argument(help="A driver's name, with options if any: NAME?key=value.")],
+    connect: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS:PORT", help="For a network device: the loopback port to dial."),
+    ] = None,
+    file: Annotated[
+        str | None, typer.Option(metavar="PATH[?rate=HZ]", help="For a sensor: a recording to play.")
+    ] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Play the recording again and again.")] = False,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="NAME@SECONDS", help="Inject a fault. Or type its name.")
+    ] = None,
+    duration: Annotated[float | None, typer.Option(metavar="SECONDS", min=0, help="Then exit.")] = None,
+    pulses: Pulses = None,
+) -> None:
+    """Play a device on a pty or on loopback, until Ctrl-C. Prints the address for a plan."""
+    from faradic_ui.cli import emulating
+
+    emulating.emulate(device, connect, file, loop, fault or [], duration, pulses)
+
+
+def main() -> None:
+    """Run the command line. A user never sees a traceback."""
+    try:
+        app(prog_name="faradic")
+    except Exception as error:
+        from faradic_core import BadInput
+        from faradic_ui.cli.output import printable
+
+        if os.environ.get("FARADIC_DEBUG"):
+            raise
+        if isinstance(error, BadInput):
+            print(f"faradic: {printable(str(error))}", file=sys.stderr)
+            sys.exit(2)
+        print(
+            f"faradic: unexpected {type(error).__name__}: {printable(str(error))}\n"
+            "Run again with FARADIC_DEBUG=1 for the details, and report them.",
+            file=sys.stderr,
+        )
+        sys.exit(1)

@@ -1,0 +1,50 @@
+"""`faradic plugins` and `faradic devices`."""
+
+from faradic_core.live.catalogue import Catalogue, Listing
+from faradic_hal.ports import survey_ports
+from faradic_ui.cli.output import print_json, print_table, printable
+
+
+def _title(listing: Listing) -> str:
+    described = listing.therapy or listing.driver
+    return described.title if described else ""
+
+
+def plugins(as_json: bool) -> None:
+    with Catalogue() as catalogue:
+        found = catalogue.listings("therapy") + catalogue.listings("driver")
+    if as_json:
+        fields = ("name", "kind", "version", "enabled", "reason")
+        print_json([{**{field: getattr(p, field) for field in fields}, "title": _title(p)} for p in found])
+        return
+    rows = [
+        (p.name, p.kind, p.version, _title(p) if p.enabled else f"Not enabled: {p.reason}") for p in found
+    ]
+    print_table("Plugins", ("Name", "Kind", "Version", "Description"), rows)
+
+
+def devices(extra_ports: list[str], listen: bool, as_json: bool) -> None:
+    with Catalogue() as catalogue:
+        drivers = {p.name: p.driver for p in catalogue.listings("driver") if p.driver}
+    ports = survey_ports(extra_ports, listen)
+    if as_json:
+        fields = ("title", "abilities", "example_uri", "checked_against", "has_emulator")
+        described = [{"name": name, **{f: getattr(d, f) for f in fields}} for name, d in drivers.items()]
+        print_json({"ports": ports, "drivers": described})
+        return
+    rows = [
+        (
+            f"{d.example_uri}\nsim:{name}" if d.has_emulator else d.example_uri,
+            ", ".join(d.abilities),
+            d.checked_against,
+        )
+        for name, d in drivers.items()
+    ]
+    print_table("Drivers (none has been tested on hardware)", ("Address", "Gives", "Checked against"), rows)
+    if not ports:
+        print("No serial ports found. Plug the device in and switch it on.")
+    for port in ports:
+        guess = f"{'heard' if port.recognised else 'perhaps'} {port.uri}" if port.uri else ""
+        print(printable("  ".join(filter(None, (port.port, port.description, port.serial_number, guess)))))
+        for problem in port.problems:
+            print(printable(f"  ! {problem}"))
