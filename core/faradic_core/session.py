@@ -291,7 +291,8 @@ class Session:
         if self.state is State.COMPLETED and event == "stop":
             return  # output has ended already, and in good order
         self._move(event, alarm.cause, now_s)
-        if alarm not in self._alarms:
+        stopped_already = event == "stop" and any(earlier.interlock == "S6" for earlier in self._alarms)
+        if alarm not in self._alarms and not stopped_already:
             self._alarms.append(alarm)
             self._recorder.log("alarm", now_s, alarm)
 

@@ -122,8 +122,8 @@ class Engine:
         ready, writable, _ = select.select(fds, full, (), max(0.0, wake_s - self._now_s()))
         now_s = self._now_s()
 
-        if self._stop_line.fd in ready:
-            session.command(m.Stop(self._stop_line.cause()), now_s)
+        if self._stop_line.fd in ready and (cause := self._stop_line.cause()):
+            session.command(m.Stop(cause), now_s)
             self._send_on()
         if front.fd in ready:
             self._hear_front(now_s)

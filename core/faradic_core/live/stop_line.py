@@ -25,10 +25,11 @@ class StopLine:
             self._tripping.send(bytes([_SWITCH]))
 
     def cause(self) -> str:
+        """Nothing if the front has emptied the line, which it does only after sending each engine a Stop."""
         try:
             code = self._listening.recv(1, socket.MSG_PEEK)[0]
         except (OSError, IndexError):
-            return "Emergency stop."
+            return ""
         if code == _SWITCH:
             return "Emergency stop: the switch of another session's stimulator."
         return f"Emergency stop: {'Ctrl-C' if code == signal.SIGINT else signal.Signals(code).name}."
