@@ -65,7 +65,9 @@ class TcpListener:
             self._answer()
             return b""  # the caller sees `up` before any byte
         data = self._receive(self._connection)
-        if self.up:  # or else the caller must see the loss before the next connection
+        # The caller must see a loss before the next connection. And a call can wait behind data: it keeps
+        # the listener readable.
+        if self.up and not data:
             self._answer()
         return data
 

@@ -26,8 +26,9 @@ from faradic_hal.rehastim2.sequencer import Command, Mode, Sequencer, capabiliti
 from faradic_hal.rehastim2.timeline import EFFECT_DELAY_S, Timeline
 
 # These three add up to the longest time from the device's silence to Stop: 270 ms.
-_KEEP_ALIVE_S = 0.120  # since the last answer of any kind, so a stream of updates needs no keep-alive
-_ACK_TIMEOUT_S = 0.110  # the vendor's longest is 100 ms
+# An update must wait for a keep-alive's answer, so the first is as long as the other two allow.
+_KEEP_ALIVE_S = 0.130  # since the last answer of any kind, so a stream of updates needs no keep-alive
+_ACK_TIMEOUT_S = 0.100  # the vendor's longest; the grace is the margin on it
 _GRACE_S = 0.040  # counted from when we notice, in case it was the host that stalled before writing
 
 _CLEARANCE_S = 0.030  # a keep-alive goes at least this long before a host-timed pulse
