@@ -11,7 +11,8 @@ from faradic_core.therapy import Channel
 
 LEASE_S = 0.25
 MAX_DENSITY_MA_CM2 = 2.0
-LEAST_BREAK_S = 0.2  # a shorter silence does not end unbroken on-time
+LEAST_BREAK_S = 0.2  # a shorter silence, or one under two periods, does not end unbroken on-time
+REPORT_LAG_S = 0.1  # the longest that a driver takes to report a pulse
 RAMP_MEMORY_S = 10.0  # a level stays under the ceiling for one to two of these after it was last granted
 
 _TELL_AUTHOR = "Finish this session, and send its record to the therapy's author."
@@ -88,7 +89,7 @@ class _ChannelGate:
         # A wider pulse jolts too, so a second ceiling holds the current's equivalent at full width.
         self._ceiling = _Ceiling(device.current_step_ma)
         self._full_width_ceiling = _Ceiling(device.current_step_ma)
-        self.on_since_s = self.last_on_s = -math.inf
+        self.on_since_s = self.rested_at_s = self.last_pulse_s = -math.inf
 
     def grant(self, asked: Train, shared_hz: float, held_s: float, now_s: float) -> Grant:
         """`held_s` is how long this channel's previous train has been on."""
@@ -108,7 +109,8 @@ class _ChannelGate:
         burning_ma = MAX_DENSITY_MA_CM2 * self.prescribed.electrode_area_cm2 / rms_per_ma
         current = _cut(current, (burning_ma * (1 - 1e-9), "electrode area: under 2 mA/cm² RMS"), reasons)
 
-        rise_ma = self.prescribed.ramp_ma_per_s * held_s
+        felt = now_s - self.last_pulse_s < 2 / frequency_hz + REPORT_LAG_S
+        rise_ma = self.prescribed.ramp_ma_per_s * held_s if felt else 0.0
         share = width_us / self.width[0]
         ceiling_ma = min(
             self._ceiling.level(now_s) + rise_ma, (self._full_width_ceiling.level(now_s) + rise_ma) / share
@@ -183,6 +185,8 @@ class Gate:
 
     def count(self, pulse: Pulse) -> None:
         self.delivered_mc += pulse.current_ma * pulse.pulse_width_us / 1e6
+        if pulse.channel in self._channels:
+            self._channels[pulse.channel].last_pulse_s = pulse.time_s
 
     def review(self, trains: Mapping[str, Train], asked_s: float, now_s: float) -> dict[str, Grant]:
         """Grant what may be made of `trains`, which answer the inputs that were current at `asked_s`."""
@@ -204,7 +208,7 @@ class Gate:
         self._lease_end_s = asked_s + LEASE_S if self._on else math.inf
         for name in self._on:
             channel = self._channels[name]
-            if now_s - channel.last_on_s >= LEAST_BREAK_S:
+            if now_s >= channel.rested_at_s:
                 channel.on_since_s = now_s
         self._check_use(now_s)
         return grants
@@ -215,7 +219,7 @@ class Gate:
         if now_s >= self._lease_end_s:
             raise Trip(
                 "S8",
-                "The therapy did not renew its request within 250 ms.",
+                "The therapy did not answer in time to renew its request.",
                 "Close other programs, then acknowledge and arm again.",
             )
         if self._counted_to_s is not None:
@@ -247,7 +251,7 @@ class Gate:
         self.running_s += elapsed_s
         for name, train in self._on.items():
             self._granted_mc += _flow_mc_per_s(train) * elapsed_s
-            self._channels[name].last_on_s = now_s
+            self._channels[name].rested_at_s = now_s + max(LEAST_BREAK_S, 2 / train.frequency_hz)
 
     def _check_use(self, now_s: float) -> None:
         limits = self._limits

@@ -82,15 +82,22 @@ class Record:
         self.whole = True
 
 
-def seal(path: Path, alarm: Alarm, status: m.Status) -> None:
+def seal(path: Path, status: m.Status) -> None:
     """Give a dead engine's record its ending and its index, so that any MCAP tool opens it."""
     record = Record(path)
     sealed = RecordFile(path.with_suffix(".sealing"), record.header.epoch_ns)
     last_s = status.time_s
+    recorded: list[Alarm] = []
     for topic, time_s, payload in record.raw():
         sealed.add(topic, time_s, payload)
         last_s = max(last_s, time_s)
-    sealed.add("alarm", last_s, alarm)
+        if (topic, payload) == ("state", b'"ready"'):
+            recorded.clear()  # acknowledged
+        elif topic == "alarm":
+            recorded.append(msgspec.json.decode(payload, type=Alarm))
+    for alarm in status.alarms:  # the front may know of one that the engine had yet to write
+        if alarm not in recorded:
+            sealed.add("alarm", last_s, alarm)
     sealed.add("state", last_s, State.FAULTED)
     sealed.add("end", last_s, status)
     sealed.finish()

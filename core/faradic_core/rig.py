@@ -1,7 +1,9 @@
 """Checks a plan against its therapy and its drivers, and assembles them. It opens no port."""
 
+import platform
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,18 +11,21 @@ import msgspec
 
 from faradic_core import messages as m
 from faradic_core.data import decoder, encode
-from faradic_core.devices import Address, Device, Driver, Source, Stimulator, TrainStimulator
+from faradic_core.devices import Address, Device, DeviceFault, Driver, Source, Stimulator, TrainStimulator
 from faradic_core.errors import BadInput, suggest, validate
 from faradic_core.gate import Gate
-from faradic_core.lifecycle import Lifecycle
+from faradic_core.lifecycle import Alarm, Lifecycle
 from faradic_core.plan import ClinicLimits, Plan
 from faradic_core.plugins import Plugin
-from faradic_core.record import new_record_path
+from faradic_core.record import FORMAT_VERSION, new_record_path
+from faradic_core.record_reader import Header
 from faradic_core.sensors import SensorWatch
 from faradic_core.therapy import Needs, Role, Setup
 
 T = TypeVar("T")
 Ask = Callable[[bytes], bytes]  # one question to a therapy's host, and its answer
+
+_INTERLOCKS = {"emergency": "S6", "electrode": "S7", "device": "S7", "link": "S12", "sensor": "S11"}
 
 decode_from_worker = decoder(m.FromWorker).decode
 
@@ -83,7 +88,7 @@ class Slot:
 
     @classmethod
     def fill(cls, address: Address, role: Role) -> "Slot":
-        driver, version = load_driver(address)
+        driver, driver_version = load_driver(address)
         device = driver.device(address)
         stream = device.stream if isinstance(device, Source) else None
         stimulator = isinstance(device, Stimulator)
@@ -97,7 +102,7 @@ class Slot:
             role=address.role,
             uri=address.uri,
             title=driver.title,
-            version=version,
+            version=driver_version,
             checked_against=driver.checked_against,
             stimulator=stimulator,
             simulated=address.simulated,
@@ -112,6 +117,7 @@ class Rig:
     """All that a session is made of. Raises BadInput, naming the plan's key, where they do not fit."""
 
     stimulator_slot: Slot
+    names: dict[int, str]  # of channels, by output
     outputs: list[int]
     lifecycle: Lifecycle
     gate: Gate
@@ -133,7 +139,8 @@ class Rig:
         self.stimulator_slot = found[0]
         self.stimulator: TrainStimulator = device
         title = found[0].driver.title
-        self.outputs = sorted(limits.output for limits in plan.channels.values())
+        self.names = {limits.output: name for name, limits in plan.channels.items()}
+        self.outputs = sorted(self.names)
         most = device.capabilities([1]).outputs
         for name, limits in plan.channels.items():
             if limits.output > most:
@@ -159,6 +166,24 @@ class Rig:
             devices=tuple(slot.info for slot in self.slots.values()),
             channels=self.setup.channels,
         )
+
+    def header(self, epoch_ns: int) -> Header:
+        return Header(
+            format_version=FORMAT_VERSION,
+            epoch_ns=epoch_ns,
+            versions={"python": platform.python_version(), **{n: version(n) for n in ("faradic", "numpy")}},
+            plan=self.plan.model_dump(),
+            clinic_limits=self.launch.clinic_limits,
+            context=self.launch.context,
+            opened=self.opened,
+        )
+
+    def alarm_for(self, fault: DeviceFault, checking: str) -> Alarm:
+        """`checking` is the channel under an electrode check, if any."""
+        cause, channel = fault.cause, self.names.get(fault.output or 0, checking)
+        if channel and fault.kind == "electrode":
+            cause += f" The channel is {channel} (output {self.plan.channels[channel].output})."
+        return Alarm(_INTERLOCKS[fault.kind], cause, fault.cure, fault.kind == "electrode" and not channel)
 
 
 def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, Slot]:

@@ -1,8 +1,6 @@
 """One session: devices, therapy, gate and record under the lifecycle. It owns no port, thread or clock."""
 
 import math
-import platform
-from importlib.metadata import version
 
 import msgspec
 
@@ -12,8 +10,7 @@ from faradic_core.devices import Acknowledged, DeviceFault, Ended, Notice, Pulse
 from faradic_core.electrode_check import ElectrodeCheck
 from faradic_core.gate import Grant
 from faradic_core.lifecycle import Alarm, Event, State, Trip
-from faradic_core.record import FORMAT_VERSION, Recorder
-from faradic_core.record_reader import Header
+from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot
 from faradic_core.therapy import Request, Tick
 from faradic_core.therapy_line import TherapyLine
@@ -21,7 +18,6 @@ from faradic_core.therapy_line import TherapyLine
 FRONT_SILENCE_S = 0.9
 CHECK_EVERY_S = 0.04
 _AGAIN = "then acknowledge and arm again."
-_INTERLOCKS = {"emergency": "S6", "electrode": "S7", "device": "S7", "link": "S12", "sensor": "S11"}
 
 
 class Session:
@@ -38,8 +34,7 @@ class Session:
         self.front_heard_s = now_s
         self._recorder = recorder
         self._lifecycle, self._gate = rig.lifecycle, rig.gate
-        self._names = {channel.output: name for name, channel in rig.setup.channels.items()}
-        self._outputs = {name: output for output, name in self._names.items()}
+        self._outputs = {name: output for output, name in rig.names.items()}
         self._created_s = self._checked_s = self._run_began_s = self._closing_s = now_s
         self._started_s: float | None = None
         self._electrode_check: ElectrodeCheck | None = None
@@ -50,16 +45,7 @@ class Session:
         self._pulses = self._refusals = 0
         self._source_ended = self._identified = self._summarising = False
 
-        header = Header(
-            format_version=FORMAT_VERSION,
-            epoch_ns=recorder.epoch_ns,
-            versions={"python": platform.python_version(), **{n: version(n) for n in ("faradic", "numpy")}},
-            plan=rig.plan.model_dump(),
-            clinic_limits=rig.launch.clinic_limits,
-            context=rig.launch.context,
-            opened=rig.opened,
-        )
-        recorder.log("session", now_s, header)
+        recorder.log("session", now_s, rig.header(recorder.epoch_ns))
         recorder.log("setup", now_s, rig.setup)
         self.therapy.show(now_s)
 
@@ -114,6 +100,8 @@ class Session:
 
     def close(self, now_s: float) -> m.Closed:
         """Once `finished`: end the record."""
+        if self.therapy.failure:  # it may have come while summing up
+            self._halt("fault", self.therapy.failure, now_s)
         if self.therapy.results:
             self._recorder.log("results", now_s, self.therapy.results)
         self._recorder.log("end", now_s, self.status(now_s))
@@ -142,6 +130,8 @@ class Session:
         self._take_events(slot, now_s)
 
     def receive(self, slot: Slot, data: bytes, now_s: float) -> None:
+        if slot.info.stimulator and now_s >= self._gate.due_s:
+            self._check_gate(now_s)  # after a stall, an acknowledgement must not set off the next pulse
         slot.device.receive(data, now_s)
         self._take_events(slot, now_s)
 
@@ -162,8 +152,8 @@ class Session:
 
     def advance(self, now_s: float) -> None:
         """Check every deadline, and only then let the devices send their keep-alives (S8)."""
+        self._check_gate(now_s)
         try:
-            self._gate.check(now_s)
             self.therapy.check(now_s)
             if now_s >= self._checked_s + CHECK_EVERY_S:
                 self._checked_s = now_s
@@ -206,7 +196,7 @@ class Session:
             )
         match command:
             case m.Arm():
-                room = self._recorder.lack_of_room()
+                room = self._recorder.lack_of_room() if self._lifecycle.allows("arm") else ""
                 return (
                     screening.objection(command.findings, command.override_reason)
                     or (room and f"{room} Make room on the disk, then arm again.")
@@ -324,9 +314,11 @@ class Session:
                 case Samples() if slot.watch:
                     self._take_samples(role, slot, slot.watch.accept(event, now_s), now_s)
                 case Pulse():
-                    pulse = msgspec.structs.replace(event, channel=self._names.get(event.output, ""))
+                    pulse = msgspec.structs.replace(event, channel=self.rig.names.get(event.output, ""))
                     self._pulses += 1
                     self._gate.count(pulse)
+                    if self._electrode_check:
+                        self._electrode_check.count(pulse)
                     self.therapy.pulses.append(pulse)
                     self._recorder.log("pulse", now_s, pulse)
                 case DeviceFault():
@@ -352,16 +344,10 @@ class Session:
             raise slot.address.refuse(f"{fault.cause} {fault.cure}")
         if self._summarising or (self.closing and not slot.info.stimulator):
             return
-        cause = fault.cause
-        channel = self._names.get(fault.output or 0) or (
-            self._electrode_check and self._electrode_check.channel
-        )
-        if channel and fault.kind == "electrode":
-            cause += f" The channel is {channel} (output {self._outputs[channel]})."
         if fault.kind == "link" and self.state is State.RUNNING:
             self._recorder.log("device", now_s, {"role": slot.address.role, "delivery": "uncertain"})
         self.stop_the_others |= fault.kind == "emergency"
-        alarm = Alarm(_INTERLOCKS[fault.kind], cause, fault.cure, fault.kind == "electrode" and not channel)
+        alarm = self.rig.alarm_for(fault, self._electrode_check.channel if self._electrode_check else "")
         self._halt("stop" if fault.kind == "emergency" else "fault", alarm, now_s)
 
     def _offer_tick(self, now_s: float) -> None:
@@ -398,6 +384,12 @@ class Session:
 
     # Deadlines
 
+    def _check_gate(self, now_s: float) -> None:
+        try:
+            self._gate.check(now_s)
+        except Trip as trip:
+            self.fault(trip.alarm, now_s)
+
     def _sensor_problem(self, slot: Slot, now_s: float) -> str:
         if slot.watch is None or (slot.driver.link is None and not self._treating):
             return ""  # a recording plays only during treatment
@@ -416,7 +408,7 @@ class Session:
         for slot in self.rig.slots.values():
             if slot.watch:
                 slot.watch.inspect(now_s)
-                if self._alarms:
+                if self.state is not State.RUNNING:
                     slot.watch.retime()
         if self.state is not State.RUNNING:
             return
@@ -427,8 +419,8 @@ class Session:
         if self._electrode_check:
             trains = self._electrode_check.request(now_s)
             if trains is None:
+                self._notice = self._electrode_check.verdict
                 self._move("pause", "", now_s)
-                self._notice = "Every channel passed the electrode check."
             else:
                 self._apply(trains, now_s, now_s)
 

@@ -118,7 +118,10 @@ class Halt(Data, frozen=True):
 
 
 class Request(Data, frozen=True, tag=True):
-    """The answer to a tick. Its trains hold until the next answer, for 250 ms at most."""
+    """The answer to a tick. Its trains hold until the next answer, but no longer than 250 ms after that tick.
+
+    So with output on, two steps and the views between them must together take less than that.
+    """
 
     trains: dict[str, Train] = {}  # by channel; one left out is silent
     marks: tuple[str, ...] = ()  # events for the record, such as a repetition

@@ -6,10 +6,11 @@ from collections.abc import Callable
 import msgspec
 
 from faradic_core import messages as m
-from faradic_core.data import decoder, encode
+from faradic_core.data import decoder, encode, plain
 from faradic_core.errors import BadInput, validate
 from faradic_core.plugins import Plugin, describe_error
 from faradic_core.therapy import Procedure, Setup, Tick
+from faradic_core.views import Results
 
 _decode = decoder(m.ToWorker).decode
 
@@ -53,7 +54,15 @@ class TherapyHost:
                 views = tuple(self._procedure.views()) if message.views else ()
                 return m.Display(self._procedure.screen(), msgspec.Raw(encode(views)))
             case _:
-                return m.Summary(self._procedure.results())
+                return m.Summary(as_json_data(self._procedure.results()))
+
+
+def as_json_data(results: Results) -> Results:
+    """Arrays in the free-form parts become lists. What JSON cannot hold raises here, in the worker."""
+    details, settings = msgspec.json.decode(
+        msgspec.json.encode(plain((results.details, results.next_settings)))
+    )
+    return msgspec.structs.replace(results, details=details, next_settings=settings)
 
 
 def _describe_therapy(plugin: Plugin) -> m.TherapyDescription:

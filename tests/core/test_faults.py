@@ -6,11 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from faradic_core import BadInput, Halt, Needs, Request
+from faradic_core import BadInput, Halt, Needs, Request, Results
 from faradic_core import messages as m
+from faradic_core.data import take
 from faradic_core.record import RecordFile
 from faradic_core.record_reader import Record
-from tests.scripted import LIMITS, STEADY, asking, between, scripted_run
+from tests.scripted import LIMITS, STEADY, Scripted, asking, between, scripted_run
 
 EMG = "sim:trentadue"
 EFFECT_S = 0.011  # the emulator obeys a command this long after it
@@ -232,3 +233,40 @@ def test_the_electrode_check_finds_the_loose_channel_at_a_low_current():
 def test_water_needs_a_stimulator_fit_for_it():
     with pytest.raises(BadInput, match=r"devices\.stimulator: .* water"):
         scripted_run(needs=Needs(in_water=True))
+
+
+@pytest.mark.verifies("S7")
+def test_the_electrode_check_passes_no_channel_that_it_did_not_pulse():
+    slow = {"quad": {**LIMITS, "max_frequency_hz": 1}, "calf": {**LIMITS, "output": 2, "max_frequency_hz": 1}}
+    with scripted_run(plan={"channels": slow}) as run:
+        run.inject("stimulator", "electrode_2")
+        run.begin(m.CheckElectrodes())
+        run.run()
+        assert "calf (output 2)" in run.status.reason
+    with scripted_run(quad={"max_current_ma": 1}) as run:
+        run.begin(m.CheckElectrodes())
+        run.run()
+        assert "no test pulses on quad" in run.status.notice and not run.delivered
+
+
+@pytest.mark.verifies("S8")
+def test_an_acknowledgement_read_after_a_stall_sets_off_no_pulse():
+    with scripted_run(stimulator="sim:rehastim2?mode=single_pulse") as run:
+        stimulating(run)
+        emulator, slot = run.world.emulators["stimulator"], run.session.rig.stimulator_slot
+        run.run(0.026)
+        run.run(until=lambda: emulator.wake_s < run.now_s + 0.009)  # a command is in flight
+        run.now_s += 0.3
+        run.world.advance(run.now_s)
+        count = len(run.delivered)
+        assert emulator.output
+        run.session.receive(slot, take(emulator.output), run.now_s)
+        run.run(1)
+    assert len(run.delivered) == count and run.status.alarms[0].interlock == "S8"
+
+
+def test_a_therapy_that_fails_to_sum_up_is_no_success(monkeypatch):
+    monkeypatch.setattr(Scripted, "results", lambda _: Results(details={"table": {(1, 2): 3}}))
+    with scripted_run() as run:
+        stimulating(run)
+    assert run.status.state == "faulted" and "crashed" in run.status.reason

@@ -1,7 +1,7 @@
 """S1 to S5, judged by what the emulated stimulator delivered."""
 
 import math
-from itertools import pairwise
+from itertools import cycle, pairwise
 
 import pytest
 
@@ -222,3 +222,28 @@ def test_nonsense_faults_the_session(nonsense):
         run.run(3)
     assert 0.9 < run.delivered[-1].time_s < 1.07
     assert (run.status.state, run.status.alarms[0].interlock) == ("faulted", "S5")
+
+
+@pytest.mark.verifies("S3")
+def test_the_ramp_waits_while_the_stimulator_delivers_nothing():
+    rates = cycle([20, 21])  # each change restarts the channel list, before its first pulse
+
+    def script(tick):
+        return Request({"quad": Train(40, 300, next(rates) if tick.running_s < 2 else 20)})
+
+    with scripted_run(script, emg="sim:trentadue", quad={"ramp_ma_per_s": 20}) as run:
+        run.begin()
+        run.run(5)
+    assert max(b.current_ma - a.current_ma for a, b in pairwise(run.delivered)) <= 6
+    assert run.delivered[-1].current_ma == 40
+
+
+@pytest.mark.verifies("S4")
+def test_a_gap_between_slow_pulses_is_no_break():
+    def script(tick):
+        return Request({"quad": Train(20, 300, 2)} if tick.running_s % 5 < 4.7 else {})
+
+    with scripted_run(script, quad={"max_on_time_s": 6}) as run:
+        run.begin()
+        run.run(20)
+    assert 5 < run.delivered[-1].time_s < 6.05

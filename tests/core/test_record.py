@@ -68,7 +68,7 @@ def test_a_record_cut_anywhere_opens_replays_and_can_be_sealed(run, share):
     run.record.write_bytes(whole[: int(share * len(whole))])
     cut = replay(run.record, plugin_for(following))
     assert cut.matches and not cut.record_whole and cut.requests > 250 * (2 * share - 0.5) / 2
-    seal(run.record, Alarm("S10", "Ended.", "Start again."), run.status)
+    seal(run.record, m.Status(alarms=(Alarm("S10", "Ended.", "Start again."),)))
     assert "alarm" in topics(run.record)
     assert replay(run.record, plugin_for(following)).requests == cut.requests
 

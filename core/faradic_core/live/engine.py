@@ -79,14 +79,21 @@ class Engine:
                     session.link_changed(slot, True, self._now_s())
             while not session.finished:
                 self._turn()
-        except BadInput as error:
-            self._recorder.discard()
-            diagnoses = [link.diagnosis for link in self._links.values() if link.diagnosis]
-            raise BadInput(" ".join([str(error), *diagnoses])) from None
-        finally:
-            if not session.rig.stimulator.idle:  # only if this process has a bug
-                session.rig.stimulator.stop(self._now_s())
-                self._send_on()
+        except Exception as error:
+            if isinstance(error, BadInput) and session.state is State.CREATED:
+                self._recorder.discard()
+                diagnoses = [link.diagnosis for link in self._links.values() if link.diagnosis]
+                raise BadInput(" ".join([str(error), *diagnoses])) from None
+            # A bug here or in a driver. The front sends a stop of its own as well.
+            with suppress(Exception):
+                if session.state is State.RUNNING:
+                    session.rig.stimulator.stop(self._now_s())
+                    self._send_on()
+            crash = m.Crashed(describe_error(error), traceback.format_exc())
+            self._recorder.log("crash", self._now_s(), crash)
+            self._recorder.close()
+            self._front.send(crash)
+            return
         self._front.send(session.status(self._now_s()))
         self._front.send(session.close(self._now_s()))
 

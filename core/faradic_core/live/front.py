@@ -112,10 +112,9 @@ class LiveSession:
     def _take(self, message: m.ToFront) -> None:
         match message:
             case m.Status():
-                self._starting &= (message.state, message.refusals) == (
-                    self.status.state,
-                    self.status.refusals,
-                )
+                idle = message.state in (State.READY, State.ARMED, State.PAUSED)
+                if not idle or message.refusals != self.status.refusals:
+                    self._starting = False
                 self.status = message
             case m.Signals():
                 for role, blocks in message.samples.items():
@@ -151,12 +150,12 @@ class LiveSession:
         self.status = msgspec.structs.replace(
             self.status, state=State.FAULTED, reason=alarms[0].cause, alarms=alarms, grants={}
         )
-        self._sealing = threading.Thread(target=self._seal, args=(alarm,))
+        self._sealing = threading.Thread(target=self._seal)
         self._sealing.start()
 
-    def _seal(self, alarm: Alarm) -> None:
+    def _seal(self) -> None:
         with suppress(BadInput, OSError):  # an unsealed record still opens in Faradic
-            seal(self.record, alarm, self.status)
+            seal(self.record, self.status)
 
 
 def _send_stop(driver: Driver, address: Address) -> bool:
@@ -222,11 +221,10 @@ class Front:
         fds = [self._stop_line.fd, *also, *(session.engine.channel.fd for session in talking)]
         ready = select.select(fds, [], [], max(0.0, wake_s - now_s))[0]
         if self._stop_line.fd in ready:
-            self.stop_all(self._stop_line.cause())  # an engine may not have looked at the line yet
-            self.interrupted |= bool(self._stop_line.reset())
+            self.interrupted |= self._stop_line.reset(self.stop_all)
         if beat := time.perf_counter() >= self._beat_s + HEARTBEAT_EVERY_S:
             self._beat_s = time.perf_counter()
-        for session in talking:
+        for session in self.sessions:
             session.supervise()
             if session.engine.channel.open and session.engine.channel.unsent:
                 session.engine.channel.flush()

@@ -7,7 +7,10 @@ C-level handler writes it for a signal. Only the front empties it.
 
 import signal
 import socket
+from collections.abc import Callable
 from contextlib import suppress
+
+from faradic_core.live.process import STOP_SIGNALS
 
 _SWITCH = 255  # no signal has this number
 
@@ -26,20 +29,31 @@ class StopLine:
 
     def cause(self) -> str:
         """Nothing if the front has emptied the line, which it does only after sending each engine a Stop."""
-        try:
-            code = self._listening.recv(1, socket.MSG_PEEK)[0]
-        except (OSError, IndexError):
-            return ""
-        if code == _SWITCH:
-            return "Emergency stop: the switch of another session's stimulator."
-        return f"Emergency stop: {'Ctrl-C' if code == signal.SIGINT else signal.Signals(code).name}."
+        return _cause(self._peek())
 
-    def reset(self) -> bytes:
-        """Returns the numbers of the signals that had tripped it."""
-        with suppress(OSError):
-            return self._listening.recv(4096).replace(bytes([_SWITCH]), b"")
-        return b""
+    def reset(self, stop_all: Callable[[str], None]) -> bool:
+        """Empty the line, but first stop the engines that have yet to look at it. True after a signal."""
+        codes = self._peek()
+        if cause := _cause(codes):
+            stop_all(cause)
+        if codes:
+            self._listening.recv(len(codes))
+        return any(code in STOP_SIGNALS for code in codes)
 
     def close(self) -> None:
         for end in self.ends:
             end.close()
+
+    def _peek(self) -> bytes:
+        with suppress(OSError):
+            return self._listening.recv(4096, socket.MSG_PEEK)
+        return b""
+
+
+def _cause(codes: bytes) -> str:
+    for code in codes:  # the interpreter writes every signal that has a handler, harmless ones too
+        if code == _SWITCH:
+            return "Emergency stop: the switch of another session's stimulator."
+        if code in STOP_SIGNALS:
+            return f"Emergency stop: {'Ctrl-C' if code == signal.SIGINT else signal.Signals(code).name}."
+    return ""

@@ -60,9 +60,14 @@ def replay_record(path: Path, as_json: bool) -> int:
 
 def _run_virtual(plan: Plan, folder: Path, start: m.Command) -> Outcome:
     caught: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        caught.append(number)
+        signal.signal(number, signal.SIG_DFL)  # a second one ends even a therapy that loops
+
     with VirtualRun(plan, folder) as session, StatusDisplay(plan.patient, session.opened, False) as display:
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda number, _: caught.append(number))
+            signal.signal(number, interrupt)
         session.begin(start)
         while session.status.state is State.RUNNING:
             display.update(session.status, session.screen)
