@@ -1,0 +1,7 @@
+"""A clinic's stored data: patients, versioned prescriptions and the index of sessions."""
+
+from faradic_clinic.database import ClinicUnavailable
+from faradic_clinic.store import Clinic, Trend
+from faradic_clinic.tables import Patient, Prescription, SessionEntry
+
+__all__ = ["Clinic", "ClinicUnavailable", "Patient", "Prescription", "SessionEntry", "Trend"]

@@ -1,0 +1,82 @@
+"""The shell's building blocks. Text in them is always plain, whoever wrote it."""
+
+import html
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+Item = QWidget | QLayout | None | tuple[QWidget | QLayout, int]  # None is a spring; the number, a stretch
+
+
+def set_kind(widget: QWidget, kind: str) -> None:
+    """Choose one of the looks in `theme.py`."""
+    if widget.property("kind") != kind:
+        widget.setProperty("kind", kind)
+        widget.style().unpolish(widget)
+        widget.style().polish(widget)
+
+
+def label(text: str = "", kind: str = "", *, wrap: bool = False) -> QLabel:
+    made = QLabel(textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    made.setText(text)
+    made.setProperty("kind", kind)
+    return made
+
+
+def literal(text: str) -> str:
+    """For a button, tab or check box, where & would mark a shortcut."""
+    return text.replace("&", "&&")
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    """Qt would take a tip that looks like markup for markup."""
+    widget.setToolTip(f"<p>{html.escape(text)}</p>" if text else "")
+    widget.setAccessibleDescription(text)
+
+
+def button(text: str, clicked: Callable[[], object], kind: str = "") -> QPushButton:
+    made = QPushButton(literal(text), autoDefault=False)
+    made.setAccessibleName(text)
+    made.setProperty("kind", kind)
+    made.clicked.connect(lambda: clicked())
+    return made
+
+
+def row(*items: Item, spacing: int = 12) -> QBoxLayout:
+    return _fill(QHBoxLayout(), items, spacing)
+
+
+def column(*items: Item, spacing: int = 12) -> QBoxLayout:
+    return _fill(QVBoxLayout(), items, spacing)
+
+
+def card(layout: QLayout, kind: str = "card", margin: int = 14) -> QFrame:
+    made = QFrame()
+    made.setProperty("kind", kind)
+    layout.setContentsMargins(margin, margin, margin, margin)
+    made.setLayout(layout)
+    return made
+
+
+def _fill(layout: QBoxLayout, items: tuple[Item, ...], spacing: int) -> QBoxLayout:
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(spacing)
+    for item in items:
+        part, stretch = item if isinstance(item, tuple) else (item, 0)
+        if part is None:
+            layout.addStretch(1)
+        elif isinstance(part, QWidget):
+            layout.addWidget(part, stretch)
+        else:
+            layout.addLayout(part, stretch)
+    return layout
