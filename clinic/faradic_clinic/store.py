@@ -185,6 +185,6 @@ def _patient(session: Session, patient_id: str) -> Patient:
     raise BadInput(f"There is no patient with the id {patient_id}. Choose one from the list.")
 
 
-def _versions(patient_id: str, therapy: str, simulated: bool) -> Select[tuple[Prescription]]:
+def _versions(patient_id: str, therapy: str, simulated: bool) -> Select[Prescription]:
     query = select(Prescription).filter_by(patient_id=patient_id, therapy=therapy, simulated=simulated)
     return query.order_by(Prescription.version.desc())

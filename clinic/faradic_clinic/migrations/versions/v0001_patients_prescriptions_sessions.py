@@ -43,7 +43,7 @@ def upgrade() -> None:
         *_required(sa.Text, "therapy", "therapy_title", "reason", "notes"),
         *_required(sa.Boolean, "simulated"),
         *_required(sa.DateTime, "started_at"),
-        *_required(sa.Float, "duration_s", "charge_mc"),
+        *_required(sa.Double, "duration_s", "charge_mc"),
         *_required(sa.Integer, "pulses"),
         *_required(sa.JSON, "devices", "settings", "measures", "next_settings"),
     )
