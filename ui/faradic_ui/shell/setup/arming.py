@@ -1,0 +1,150 @@
+"""Step 5: open the devices, go through the checklist, and arm (S16)."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Signal
+
+from faradic_core import messages as m
+from faradic_core.lifecycle import State
+from faradic_core.live.front import LiveSession
+from faradic_ui.shell.services import Services, Visit
+from faradic_ui.shell.setup.checklist import Checklist
+from faradic_ui.shell.setup.draft import Draft
+from faradic_ui.shell.setup.launcher import Launcher
+from faradic_ui.shell.setup.overview import Overview
+from faradic_ui.shell.setup.page import Page, holder, named, patient_details, scrolling
+from faradic_ui.widgets import button, card, column, label, row
+
+if TYPE_CHECKING:
+    from faradic_clinic import Prescription, SessionEntry
+
+
+class ArmingPage(Page):
+    armed = Signal(object)
+    refused = Signal(str)  # the session never became ready
+
+    def __init__(self, services: Services, draft: Draft, launcher: Launcher) -> None:
+        super().__init__(services, draft)
+        self._launcher = launcher
+        self._overview: Overview | None = None
+        self._sent: tuple[Prescription, m.Arm] | None = None
+        self._arming = False  # Arm is on its way
+        self._refusals = 0
+        self._checklist = Checklist()
+        self._checklist.changed.connect(self.changed)
+        self._alarm_text = named(label(wrap=True), "alarm")
+        self._acknowledge = named(button(self.tr("Acknowledge"), self._send_acknowledge), "acknowledge")
+        self._alarm = card(row((self._alarm_text, 1), self._acknowledge), "danger_card", 10)
+        self._area = scrolling()
+        self.setLayout(row((column(self._alarm, (self._area, 1)), 1), self._checklist, spacing=16))
+        self._alarm.hide()
+        launcher.failed.connect(self.said)
+        services.turned.connect(self._turn)
+
+    @property
+    def ready(self) -> bool:
+        live = self._launcher.live
+        armable = live and not live.closed and live.status.state in (State.READY, State.ARMED)
+        return bool(armable and self._overview) and self._checklist.passed
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._arming
+
+    def enter(self) -> None:
+        plan = self.draft.plan
+        assert plan
+        self._area.setWidget(holder(column(label(self.tr("Connecting to the devices…"), "lead"), None)))
+        self._launcher.launch(
+            plan, {"patient_id": plan.patient, "prescription_version": str(self.draft.version)}
+        )
+
+    def leave(self) -> None:
+        super().leave()
+        self._launcher.discard()
+        self._overview, self._sent, self._arming, self._refusals = None, None, False, 0
+        self._area.setWidget(holder(column()))
+        self._alarm.hide()
+        self._checklist.ask_again()
+
+    def reset(self) -> None:
+        self._checklist.reset()
+
+    def submit(self) -> None:
+        live, simulated, arm = self._launcher.live, self.draft.simulated, self._checklist.answer()
+        assert live
+        if live.status.state is State.ARMED:  # and the index failed
+            self._index(live)
+            return
+        self.ask(
+            self.services.data,
+            lambda: self.services.clinic().prescribe(live.plan.patient, live.plan, simulated=simulated),
+            lambda prescription: self._arm(live, prescription, arm),
+        )
+
+    def _arm(self, live: LiveSession, prescription: "Prescription", arm: m.Arm) -> None:
+        if prescription.version != self.draft.version:
+            self.said.emit(
+                self.tr("The prescription was changed elsewhere meanwhile. Go back, and check it.")
+            )
+        elif self.ready and arm == self._checklist.answer():  # a stop may have come meanwhile
+            self._sent, self._arming = (prescription, arm), True
+            live.send(arm)
+
+    def _index(self, live: LiveSession) -> None:
+        """Only once the engine has agreed, so that a session that was never armed is never listed."""
+        patient, opened = self.draft.patient, live.opened
+        assert patient and opened and self._sent
+        prescription, arm = self._sent
+
+        def hand_over(entry: "SessionEntry") -> None:
+            self._launcher.release()
+            self.services.sessions_changed.emit()
+            self.armed.emit(Visit(patient, prescription, entry, live, arm))
+
+        self.ask(
+            self.services.data,
+            lambda: self.services.clinic().begin_session(prescription, live.plan, opened, live.record),
+            hand_over,
+        )
+
+    def _send_acknowledge(self) -> None:
+        if live := self._launcher.live:
+            self.said.emit("")
+            live.send(m.Acknowledge())
+
+    def _turn(self) -> None:
+        live, patient = self._launcher.live, self.draft.patient
+        if not (live and patient):
+            self._checklist.setEnabled(True)
+            return
+        if live.refusal:
+            self.refused.emit(live.refusal)
+            return
+        status = live.status
+        if live.opened and not self._overview:
+            who = " · ".join(filter(None, (patient.name, patient_details(patient))))
+            self._overview = Overview(live, live.opened, who, self.draft.version)
+            self._area.setWidget(self._overview)
+        if self._overview:
+            self._overview.refresh()
+        if status.refusals != self._refusals:
+            self._refusals, self._arming = status.refusals, False
+            self.said.emit(status.notice)
+        if self._arming and status.state is not State.READY:
+            self._arming = False
+            if status.state is State.ARMED:
+                self._index(live)
+        self._show_alarms(live)
+        self._checklist.setEnabled(not self.busy and status.state is not State.ARMED)
+        self.changed.emit()
+
+    def _show_alarms(self, live: LiveSession) -> None:
+        lines = [f"{alarm.cause} {alarm.cure}" for alarm in live.status.alarms]
+        if live.closed:
+            lines.append(self.tr("This session has ended. Go back, then on again, to open a new one."))
+        if lines:
+            self._checklist.ask_again()
+        self._alarm_text.setText("\n".join(lines))
+        self._acknowledge.setVisible(not live.closed)
+        self._alarm.setVisible(bool(lines))

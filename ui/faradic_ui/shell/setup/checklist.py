@@ -1,0 +1,85 @@
+"""The contraindications, and the clinician's word that they were gone through (S16)."""
+
+import getpass
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QFrame, QGridLayout, QLineEdit
+
+from faradic_core import messages as m
+from faradic_core import screening
+from faradic_ui.shell.setup.page import named
+from faradic_ui.widgets import column, label, literal
+
+
+def _operator() -> str:
+    try:
+        return getpass.getuser()
+    except (OSError, KeyError):
+        return "operator"
+
+
+class Checklist(QFrame):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("kind", "card")
+        self._boxes: dict[str, QCheckBox] = {}
+        layout = column(label(self.tr("Tick whatever is present"), "heading"), spacing=4)
+        for absolute, title, across in (
+            (True, self.tr("Never stimulate with"), 2),
+            (False, self.tr("Only with a recorded reason"), 1),
+        ):
+            grid = QGridLayout()
+            grid.setVerticalSpacing(0)
+            for index, item in enumerate(each for each in screening.CHECKLIST if each.absolute == absolute):
+                box = self._boxes[item.key] = named(
+                    QCheckBox(literal(item.text)), f"finding.{item.key}", item.text
+                )
+                box.toggled.connect(self._findings_changed)
+                grid.addWidget(box, *divmod(index, across))
+            layout.addSpacing(4)
+            layout.addWidget(label(title, "muted"))
+            layout.addLayout(grid)
+        self._reason = named(QLineEdit(), "override_reason", self.tr("Reason to go ahead"))
+        self._reason.setPlaceholderText(self.tr("Your reason to go ahead, for the record"))
+        self._reason.textChanged.connect(self._review)
+        self._objection = named(label(kind="error", wrap=True), "objection")
+        words = self.tr("This is the right patient, and I went through this list")
+        self._confirmed = named(QCheckBox(words), "confirmed", words)
+        self._confirmed.setProperty("kind", "choice")
+        self._confirmed.toggled.connect(self._review)
+        layout.addLayout(column(self._reason, self._objection, None, self._confirmed, spacing=6), 1)
+        layout.setContentsMargins(14, 14, 14, 14)
+        self.setLayout(layout)
+        self._review()
+
+    @property
+    def passed(self) -> bool:
+        return self._confirmed.isChecked() and not self._objection.text()
+
+    def answer(self) -> m.Arm:
+        return m.Arm(_operator(), self._findings, self._reason.text().strip() if self._findings else "")
+
+    def ask_again(self) -> None:
+        """The findings stay, since they are about the patient."""
+        self._confirmed.setChecked(False)
+
+    def reset(self) -> None:
+        self._reason.clear()
+        for box in (*self._boxes.values(), self._confirmed):
+            box.setChecked(False)
+
+    @property
+    def _findings(self) -> tuple[str, ...]:
+        return tuple(key for key, box in self._boxes.items() if box.isChecked())
+
+    def _findings_changed(self) -> None:
+        self.ask_again()
+        self._review()
+
+    def _review(self) -> None:
+        findings = self._findings
+        self._reason.setVisible(bool(findings) and not screening.objection(findings, "any reason"))
+        self._objection.setText(screening.objection(findings, self._reason.text()))
+        self.changed.emit()

@@ -1,0 +1,83 @@
+"""Step 2: choose a therapy."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QButtonGroup, QRadioButton
+
+from faradic_core.live.catalogue import Listing
+from faradic_ui.shell.services import Services
+from faradic_ui.shell.setup.draft import Draft
+from faradic_ui.shell.setup.page import Page, holder, named, scrolling
+from faradic_ui.widgets import card, column, label, literal, row
+
+
+class TherapyPage(Page):
+    def __init__(self, services: Services, draft: Draft) -> None:
+        super().__init__(services, draft)
+        self._listings: list[Listing] = []
+        self._group = QButtonGroup(self)
+        self._group.idToggled.connect(self._choose)
+        self._waiting = label(self.tr("Looking for therapies…"), wrap=True)
+        self._area = scrolling(holder(column(self._waiting, None)))
+        self.setLayout(column(label(self.tr("Which therapy?"), "title"), self._area))
+        services.plugins.run(
+            self, lambda: services.catalogue.listings("therapy"), self._list, self._waiting.setText
+        )
+
+    @property
+    def ready(self) -> bool:
+        return self.draft.therapy is not None
+
+    def enter(self) -> None:
+        """The patient's last therapy is the likely one."""
+        if (patient := self.draft.patient) and not self.ready:
+            self.services.data.run(
+                self,
+                lambda: [visit.therapy for visit in self.services.clinic().sessions(patient.id)[:1]],
+                lambda names: self.draft.patient is patient and self._suggest(names),
+                self.said.emit,
+            )
+
+    def reset(self) -> None:
+        self._group.setExclusive(False)
+        for choice in self._group.buttons():
+            choice.setChecked(False)
+        self._group.setExclusive(True)
+
+    def _suggest(self, names: list[str]) -> None:
+        for index, listing in enumerate(self._listings):
+            if listing.enabled and listing.name in names and not self.ready:
+                self._group.button(index).setChecked(True)
+
+    def _list(self, listings: list[Listing]) -> None:
+        if not listings:
+            self._waiting.setText(self.tr("No therapy is installed. Install one, then start Faradic again."))
+            return
+        self._listings = sorted(listings, key=lambda listing: not listing.enabled)
+        cards = []
+        for index, listing in enumerate(self._listings):
+            therapy = listing.therapy
+            title = therapy.title if therapy else listing.name
+            choice = named(QRadioButton(literal(title)), f"therapy.{listing.name}", title)
+            choice.setEnabled(listing.enabled)
+            choice.setProperty("kind", "choice")
+            choice.setFixedWidth(330)
+            self._group.addButton(choice, index)
+            if therapy and listing.enabled:
+                needs = self.tr("Needs: {}").format(", ".join(r.title for r in therapy.roles if r.required))
+                words = column(
+                    label(therapy.description, wrap=True), label(needs, "muted", wrap=True), spacing=4
+                )
+            else:
+                words = column(
+                    label(self.tr("Not available. {}").format(listing.reason), "warning", wrap=True)
+                )
+            cards.append(card(row(choice, (words, 1))))
+        self._area.setWidget(holder(column(*cards, None, spacing=10)))
+        self._area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.enter()
+
+    def _choose(self, index: int, checked: bool) -> None:
+        if checked:
+            listing = self._listings[index]
+            self.draft.therapy_name, self.draft.therapy = listing.name, listing.therapy
+            self.changed.emit()
