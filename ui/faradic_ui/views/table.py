@@ -1,0 +1,94 @@
+"""A read-only table, which formats only the cells on show."""
+
+from PySide6.QtCore import QAbstractTableModel, QCoreApplication, QModelIndex, QPersistentModelIndex, Qt
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QTableView
+
+from faradic_core import Table
+from faradic_ui.formatting import number_text
+from faradic_ui.views.drawing import LEFT, RIGHT, Look, Undrawable, no_data, require_few
+
+_Index = QModelIndex | QPersistentModelIndex
+_ROWS_ON_SHOW = 8
+
+
+class _Cells(QAbstractTableModel):
+    view = Table(key="", title="", columns=(), rows=())
+
+    def rowCount(self, parent: _Index | None = None) -> int:
+        return len(self.view.rows)
+
+    def columnCount(self, parent: _Index | None = None) -> int:
+        return len(self.view.columns)
+
+    def data(self, index: _Index, role: int = 0) -> object:
+        if role == Qt.ItemDataRole.DisplayRole:
+            return _cell_text(self.view.rows[index.row()][index.column()])
+        return self._alignment(index.column()) if role == Qt.ItemDataRole.TextAlignmentRole else None
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = 0) -> object:
+        if orientation != Qt.Orientation.Horizontal or section >= len(self.view.columns):
+            return None
+        if role == Qt.ItemDataRole.DisplayRole:
+            return self.view.columns[section]
+        return self._alignment(section) if role == Qt.ItemDataRole.TextAlignmentRole else None
+
+    def _alignment(self, column: int) -> Qt.AlignmentFlag:
+        return LEFT if isinstance(self.view.rows[0][column], str) else RIGHT
+
+
+def _cell_text(value: str | float | None) -> str:
+    return str(value) if isinstance(value, int) else number_text(value)
+
+
+class Grid(QTableView):
+    def __init__(self, look: Look) -> None:
+        super().__init__(showGrid=False, alternatingRowColors=True, wordWrap=False, tabKeyNavigation=False)
+        self._cells = _Cells(self)
+        self._needed_px: list[int] = []
+        self._row_px = round(2.2 * look.text_px)
+        self.setModel(self._cells)
+        self.setSelectionMode(QTableView.SelectionMode.NoSelection)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        size = f"QTableView, QHeaderView, QHeaderView::section {{ font-size: {look.text_px}px; }}"
+        self.setStyleSheet("QTableView { border: none; }" + (size if look.large else ""))
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self._row_px)
+        self.horizontalHeader().setFixedHeight(self._row_px)
+
+    def display(self, view: Table) -> None:
+        old = self._cells.view
+        require_few(len(view.rows), 5000)
+        require_few(len(view.columns), 64)
+        if not view.rows or not view.columns:
+            raise no_data()
+        if (view.columns, view.rows) == (old.columns, old.rows):
+            return
+        if any(len(row) != len(view.columns) for row in view.rows):
+            raise Undrawable(QCoreApplication.translate("views", "A row does not match the table's columns."))
+        self.ensurePolished()
+        metrics = self.fontMetrics()
+        sampled = (view.columns, *view.rows[:_ROWS_ON_SHOW], *view.rows[-_ROWS_ON_SHOW:])
+        self._needed_px = [
+            20 + max(metrics.horizontalAdvance(_cell_text(cell)[:60]) for cell in cells)
+            for cells in zip(*sampled, strict=True)
+        ]
+        position = self.verticalScrollBar().value()
+        self._cells.beginResetModel()
+        self._cells.view = view
+        self._cells.endResetModel()
+        self.verticalScrollBar().setValue(position)
+        self._share_width()
+
+    def height_for(self, width: float) -> float:
+        bar = self.horizontalScrollBar().sizeHint().height() if sum(self._needed_px) > width else 0
+        return (1 + min(self._cells.rowCount(), _ROWS_ON_SHOW)) * self._row_px + bar + 2
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._share_width()
+        super().resizeEvent(event)
+
+    def _share_width(self) -> None:
+        spare = max(0, self.viewport().width() - sum(self._needed_px))
+        for column, needed in enumerate(self._needed_px):
+            self.setColumnWidth(column, needed + spare // len(self._needed_px))
