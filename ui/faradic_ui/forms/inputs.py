@@ -48,7 +48,7 @@ class Line(_Input):
         super().__init__(schema, self.line, stretch=not numeric, show_unit=show_unit)
         if numeric:
             self.line.setFixedWidth(NUMBER_WIDTH)
-        if schema.get("nullable"):
+        if schema.get("nullable") or schema.get("default", BLANK) is None:
             self.line.setPlaceholderText(self.tr("Automatic"))
         elif "default" in schema:
             self.line.setPlaceholderText(self._text(schema["default"]))

@@ -82,9 +82,11 @@ def parse_json(text: str) -> Any:
 
 
 def check_count(schema: Schema, count: int) -> None:
-    if count < (least := schema.get("minItems", schema.get("minProperties", 0))):
+    least: Any = schema.get("minItems", schema.get("minProperties", 0))
+    most: Any = schema.get("maxItems", schema.get("maxProperties", count))
+    if count < least:
         raise BadInput(QCoreApplication.translate("forms", "Give at least {0}.").format(least))
-    if count > (most := schema.get("maxItems", schema.get("maxProperties", count))):
+    if count > most:
         raise BadInput(QCoreApplication.translate("forms", "Give at most {0}.").format(most))
 
 

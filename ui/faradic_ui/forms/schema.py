@@ -7,11 +7,11 @@ Schema = dict[str, Any]
 BLANK: Any = object()  # no value at all, which is not the same as None
 
 
-def resolve(node: Any, definitions: Mapping[str, Any], within: tuple[str, ...] = ()) -> Schema:
+def resolve(given: object, definitions: Mapping[str, Any], within: tuple[str, ...] = ()) -> Schema:
     """Inline the references, and turn "or null" into `nullable` and `const` into `enum`."""
-    if not isinstance(node, dict):
+    if not isinstance(given, dict):
         return {}
-    node = dict(node)
+    node: Schema = dict(given)
     if reference := node.pop("$ref", None):
         if reference in within:  # a model that holds itself has no finite form
             return node
