@@ -1,0 +1,1 @@
+"""What a record says: its digest, which needs no Qt, and the PDF report."""

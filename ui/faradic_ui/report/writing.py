@@ -1,0 +1,54 @@
+"""`faradic report`: from a record to a PDF file."""
+
+import os
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from PySide6.QtWidgets import QApplication
+
+from faradic_core import BadInput
+from faradic_core.record import home
+from faradic_ui.report.digest import read_digest
+from faradic_ui.report.document import Document, Subject
+
+
+def write_report(record: Path, out: Path) -> None:
+    """`out` is replaced whole or not at all, and only its owner can read it."""
+    if out.suffix.lower() != ".pdf" or os.path.realpath(out) == os.path.realpath(record):
+        raise BadInput(f"-o: {out} is no name for the report. Give a new one that ends in .pdf.")
+    digest = read_digest(record)
+    if not QApplication.instance():
+        os.environ.pop("QT_QPA_PLATFORMTHEME", None)  # a desktop's theme wants a display
+        # Windows needs no display, and has no fonts offscreen.
+        QApplication(["faradic", "-platform", "windows" if sys.platform == "win32" else "offscreen"])
+    subject = _subject(record, str(digest.header.plan.get("patient", "")))
+    content = Document(digest, subject, record.name).pdf()
+    try:
+        with tempfile.TemporaryDirectory(dir=out.parent, prefix=".faradic-") as folder:
+            with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            Path(file.name).replace(out)
+    except OSError as error:
+        raise BadInput(f"Cannot write {out}: {error.strerror}. Choose another path.") from None
+
+
+def _subject(record: Path, planned_name: str) -> Subject:
+    if not (home() / "clinic.sqlite").is_file():
+        return Subject(planned_name)
+    from faradic_clinic import Clinic, ClinicUnavailable
+
+    try:
+        with closing(Clinic()) as clinic:
+            if (entry := clinic.session_of(record)) is None:
+                return Subject(planned_name)
+            patient = clinic.patient(entry.patient_id)
+    except ClinicUnavailable:
+        warning = QApplication.translate(
+            "Document", "The clinic database cannot be read, so the patient is named as in the record."
+        )
+        return Subject(planned_name, warning=warning)
+    return Subject(patient.name, patient.reference, patient.born, entry.notes)
