@@ -57,7 +57,7 @@ class Card(QWidget):
 
     def redraw(self) -> None:
         drawing = self.body.drawing if isinstance(self.body, Canvas) else None
-        if isinstance(drawing, Lanes) and not self.body.visibleRegion().isEmpty():
+        if isinstance(drawing, Lanes) and not self.note and not self.visibleRegion().isEmpty():
             drawing.refresh()
 
     def height_for(self, width: int) -> int:

@@ -110,7 +110,7 @@ class Cartesian(Drawing):
             require_numbers(span.start, span.end)
 
         smooth = self.look.paper_scale is not None or sum(len(x) for x, _ in data) <= _SMOOTH_POINTS
-        marks = self._marks_of(view, (2.0 if self.look.paper_scale is None else 1.4) if smooth else 1.0)
+        marks = self._marks_of(view, self.look.text_px / 6.5 if smooth else 1.0)
         marks += [Mark(series.label, series.style, self.look.colours.text, width=1.5) for series in fit]
         self._restyle(marks)
         for curve, mark, (x, y) in zip(self.curves, marks, data, strict=True):

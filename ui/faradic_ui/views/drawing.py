@@ -75,7 +75,7 @@ class Drawing(pg.GraphicsWidget):  # type: ignore[misc]
 
     def height_for(self, width: float) -> float:
         """The least height at which it reads well."""
-        return 11.0 * self.look.text_px
+        return (8.0 if self.look.large else 11.0) * self.look.text_px
 
 
 def faint(colour: str, alpha: float) -> QColor:

@@ -1,6 +1,6 @@
 """An SVG figure and its caption."""
 
-from PySide6.QtCore import QByteArray, QCoreApplication, QRectF, Qt, QXmlStreamReader
+from PySide6.QtCore import QCoreApplication, QRectF, Qt, QXmlStreamReader
 from PySide6.QtGui import QColor, QFontMetricsF, QPainter
 from PySide6.QtSvg import QSvgRenderer
 
@@ -57,8 +57,7 @@ class Picture(Drawing):
 
 def _load(svg: str) -> QSvgRenderer:
     """QtSvg opens the files that an image or a style sheet names, so it never sees such a figure."""
-    content = QByteArray(svg.encode())
-    reader = QXmlStreamReader(content)
+    reader = QXmlStreamReader(svg)
     while not reader.atEnd():
         reader.readNext()
         attributes = reader.attributes()
@@ -70,6 +69,6 @@ def _load(svg: str) -> QSvgRenderer:
             raise Undrawable(QCoreApplication.translate("views", "The figure refers to an outside file."))
     renderer = QSvgRenderer()
     renderer.setAnimationEnabled(False)
-    if reader.hasError() or not renderer.load(content) or renderer.defaultSize().isEmpty():
+    if reader.hasError() or not renderer.load(QXmlStreamReader(svg)) or renderer.defaultSize().isEmpty():
         raise Undrawable(QCoreApplication.translate("views", "The figure is not valid SVG."))
     return renderer

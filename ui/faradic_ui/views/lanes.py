@@ -27,12 +27,13 @@ from faradic_ui.views.drawing import (
 from faradic_ui.views.ring import Ring
 
 _REVIEW_S = 0.25  # how often the scale and offsets are reconsidered
+_SCALES = (1, 1.5, 2, 3, 5, 7, 10)
 
 
-def round_up(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
+def round_up(value: float, steps: tuple[float, ...] = (1, 2, 5, 10)) -> float:
+    """To one of `steps` times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(value))
-    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * (1 - 1e-6))
+    return next(step * decade for step in steps if step * decade >= value * (1 - 1e-6))
 
 
 class Lanes(Drawing):
@@ -47,10 +48,12 @@ class Lanes(Drawing):
         self._built_for: object = None
         self._image: QImage | None = None
         self._area = QRectF()
+        self._next_px: int | None = None
+        self._reviewed_at = 0
         self.scales: dict[str, float] = {}  # half a lane's height, by unit
 
     def height_for(self, width: float) -> float:
-        return max(7.0 * self.look.text_px, 5.0 * len(self._columns) + 3 * self.look.text_px)
+        return max(8.0 * self.look.text_px, 5.0 * len(self._columns) + 3 * self.look.text_px)
 
     def display(self, view: SignalPlot) -> None:
         ring = self._rings.get(view.role)
@@ -107,7 +110,7 @@ class Lanes(Drawing):
         lane = max(2, int((self.height() - 1.6 * look.text_px) * ratio / count))
         self._area = QRectF(left, 0, width / ratio, lane * count / ratio)
         self._samples_per_px = samples / width
-        self._next_px: int | None = None
+        self._next_px = None
         self._reviewed_at = 0
         self._lows: Array = np.full((width, count), np.nan, np.float32)
         self._highs: Array = self._lows.copy()
@@ -135,8 +138,8 @@ class Lanes(Drawing):
         for unit in dict.fromkeys(self._units):
             peak = max(float(p) for p, each in zip(peaks, self._units, strict=True) if each == unit)
             scale = self.scales.get(unit)
-            if scale is None or peak > scale or 0 < peak < 0.3 * scale:
-                self.scales[unit] = round_up(peak) if peak > 1e-9 else 1.0
+            if scale is None or peak > scale or 0 < peak < 0.4 * scale:
+                self.scales[unit] = round_up(peak, _SCALES) if peak > 1e-9 else 1.0
         halves = np.array([self.scales[unit] for unit in self._units])
         moved = np.flatnonzero((halves != self._halves) | (np.abs(means - self._offsets) > 0.1 * halves))
         self._halves, self._offsets[moved] = halves, means[moved]
@@ -148,7 +151,7 @@ class Lanes(Drawing):
 
         def level(values: Array) -> Array:
             share = (values[places, lanes] - self._offsets[lanes]) / self._halves[lanes]
-            levels: Array = np.rint((1 - np.clip(share, -1, 1)) * last / 2).T.astype(np.float32, order="C")
+            levels: Array = np.rint((1 - np.clip(share, -1, 1)) * (last // 2)).T.astype(np.float32, order="C")
             return levels[:, None, :]
 
         ys = np.arange(last + 1, dtype=np.float32)[:, None]

@@ -12,7 +12,7 @@ class Gauge(Drawing):
     view: Meter | None = None
 
     def height_for(self, width: float) -> float:
-        return (7.0 if self.look.large else 3.6) * self.look.text_px
+        return (8.0 if self.look.large else 3.6) * self.look.text_px
 
     def display(self, view: Meter) -> None:
         require_range(view.minimum, view.maximum)
@@ -26,8 +26,8 @@ class Gauge(Drawing):
             return
         look, width, height = self.look, self.width(), self.height()
         if look.large:
-            number = QRectF(0, 0, width, 0.52 * height)
-            scale = QRectF(2, 0.54 * height, width - 4, 0.46 * height)
+            number = QRectF(0, 0, width, 0.6 * height)
+            scale = QRectF(2, 0.6 * height, width - 4, 0.4 * height)
         else:
             number = QRectF(0, 0, min(0.42 * width, 10 * look.text_px), height)
             scale = QRectF(number.right() + 6, 0, width - number.right() - 8, height)
@@ -45,7 +45,7 @@ class Gauge(Drawing):
             for value in (view.value, view.minimum, view.maximum)
         )
         letters = max(map(len, (text, *ends))) + 0.5 * min(len(view.unit), 8) + 0.5
-        size = min(0.8 * area.height(), area.width() / (0.72 * letters))
+        size = min((1.0 if look.large else 0.8) * area.height(), area.width() / (0.72 * letters))
         font, unit_font = look.font(size, bold=True), look.font(max(look.text_px, 0.45 * size))
         number_px = QFontMetricsF(font).horizontalAdvance(text) + 0.15 * size
         if look.large:

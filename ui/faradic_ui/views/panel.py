@@ -21,7 +21,7 @@ _MOST_VIEWS = 64
 
 
 class ViewPanel(QWidget):
-    """`large` is for the patient's monitor. With `scroll`, plots keep a roomy height however many there are."""
+    """`large` is for the patient's monitor. With `scroll`, plots keep a roomy height."""
 
     edited = Signal(str, float, float)  # a span or arc was dragged: its key, start and end
 
@@ -92,10 +92,10 @@ class ViewPanel(QWidget):
         for view in self._views[:_MOST_VIEWS]:
             identity = (view.key, type(view), seen[view.key])
             card = self._cards.pop(identity, None)
-            if fresh := card is None:
+            fresh = card is None
+            if card is None:
                 card = Card(self._sheet, view, self._rings, self._large)
                 card.edited.connect(self.edited)
-            assert card is not None
             if fresh or view is not card.view or isinstance(view, SignalPlot):
                 card.display(view, duplicate=seen[view.key] > 0)
             seen[view.key] += 1

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
 from faradic_core import Array, PolarPlot, Span
@@ -34,7 +34,7 @@ class Polar(Drawing):
     def display(self, view: PolarPlot) -> None:
         require_few(len(view.arcs) + len(view.series), 32)
         require_numbers(view.needle_deg or 0.0, *(end for arc in view.arcs for end in (arc.start, arc.end)))
-        marks = marks_for(view.series, self.look, 1.5)
+        marks = marks_for(view.series, self.look, 1.5, first_colour=len(view.arcs))
         self._series = [(mark, *points(series)) for mark, series in zip(marks, view.series, strict=True)]
         self._needle_deg = view.needle_deg
         if self._held is None:
@@ -124,7 +124,7 @@ class Polar(Drawing):
 
     def _handle_near(self, position: QPointF) -> tuple[int, bool] | None:
         handles = [
-            (math.dist(self.on_ring(index, angle).toTuple(), (position.x(), position.y())), index, by_end)  # type: ignore[arg-type]
+            (QLineF(self.on_ring(index, angle), position).length(), index, by_end)
             for index, arc in enumerate(self._arcs)
             for by_end, angle in ((False, arc.start), (True, arc.end))
             if arc.key

@@ -43,7 +43,9 @@ def _cell_text(value: str | float | None) -> str:
 
 class Grid(QTableView):
     def __init__(self, look: Look) -> None:
-        super().__init__(showGrid=False, alternatingRowColors=True, wordWrap=False, tabKeyNavigation=False)
+        super().__init__(showGrid=False, wordWrap=False)
+        self.setAlternatingRowColors(True)
+        self.setTabKeyNavigation(False)
         self._cells = _Cells(self)
         self._needed_px: list[int] = []
         self._row_px = round(2.2 * look.text_px)
@@ -51,7 +53,9 @@ class Grid(QTableView):
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
         self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
         size = f"QTableView, QHeaderView, QHeaderView::section {{ font-size: {look.text_px}px; }}"
-        self.setStyleSheet("QTableView { border: none; }" + (size if look.large else ""))
+        self.setStyleSheet(
+            "QTableView { border: none; } QTableView::item { padding: 0 5px; }" + (size if look.large else "")
+        )
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self._row_px)
         self.horizontalHeader().setFixedHeight(self._row_px)
@@ -70,7 +74,7 @@ class Grid(QTableView):
         metrics = self.fontMetrics()
         sampled = (view.columns, *view.rows[:_ROWS_ON_SHOW], *view.rows[-_ROWS_ON_SHOW:])
         self._needed_px = [
-            20 + max(metrics.horizontalAdvance(_cell_text(cell)[:60]) for cell in cells)
+            24 + max(metrics.horizontalAdvance(_cell_text(cell)[:60]) for cell in cells)
             for cells in zip(*sampled, strict=True)
         ]
         position = self.verticalScrollBar().value()
