@@ -12,7 +12,7 @@ from faradic_ui.shell.setup.checklist import Checklist
 from faradic_ui.shell.setup.draft import Draft
 from faradic_ui.shell.setup.launcher import Launcher
 from faradic_ui.shell.setup.overview import Overview
-from faradic_ui.shell.setup.page import Page, holder, named, patient_details, scrolling
+from faradic_ui.shell.setup.page import Page, holder, named, scrolling
 from faradic_ui.widgets import button, card, column, label, row
 
 if TYPE_CHECKING:
@@ -114,8 +114,7 @@ class ArmingPage(Page):
             live.send(m.Acknowledge())
 
     def _turn(self) -> None:
-        live, patient = self._launcher.live, self.draft.patient
-        if not (live and patient):
+        if not (live := self._launcher.live):
             self._checklist.setEnabled(True)
             return
         if live.refusal:
@@ -123,8 +122,7 @@ class ArmingPage(Page):
             return
         status = live.status
         if live.opened and not self._overview:
-            who = " · ".join(filter(None, (patient.name, patient_details(patient))))
-            self._overview = Overview(live, live.opened, who, self.draft.version)
+            self._overview = Overview(live, live.opened, self.draft)
             self._area.setWidget(self._overview)
         if self._overview:
             self._overview.refresh()

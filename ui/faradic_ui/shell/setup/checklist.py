@@ -3,7 +3,7 @@
 import getpass
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QFrame, QGridLayout, QLineEdit
+from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit
 
 from faradic_core import messages as m
 from faradic_core import screening
@@ -25,27 +25,23 @@ class Checklist(QFrame):
         super().__init__()
         self.setProperty("kind", "card")
         self._boxes: dict[str, QCheckBox] = {}
-        layout = column(label(self.tr("Tick whatever is present"), "heading"), spacing=4)
-        for absolute, title, across in (
-            (True, self.tr("Never stimulate with"), 2),
-            (False, self.tr("Only with a recorded reason"), 1),
+        layout = column(label(self.tr("Tick whatever is present"), "heading"), spacing=2)
+        for absolute, title in (
+            (True, self.tr("Never stimulate with")),
+            (False, self.tr("Only with a recorded reason")),
         ):
-            grid = QGridLayout()
-            grid.setVerticalSpacing(0)
-            for index, item in enumerate(each for each in screening.CHECKLIST if each.absolute == absolute):
-                box = self._boxes[item.key] = named(
-                    QCheckBox(literal(item.text)), f"finding.{item.key}", item.text
-                )
-                box.toggled.connect(self._findings_changed)
-                grid.addWidget(box, *divmod(index, across))
-            layout.addSpacing(4)
+            layout.addSpacing(6)
             layout.addWidget(label(title, "muted"))
-            layout.addLayout(grid)
+            for item in (each for each in screening.CHECKLIST if each.absolute == absolute):
+                box = named(QCheckBox(literal(item.text)), f"finding.{item.key}", item.text)
+                box.toggled.connect(self._findings_changed)
+                self._boxes[item.key] = box
+                layout.addWidget(box)
         self._reason = named(QLineEdit(), "override_reason", self.tr("Reason to go ahead"))
         self._reason.setPlaceholderText(self.tr("Your reason to go ahead, for the record"))
         self._reason.textChanged.connect(self._review)
         self._objection = named(label(kind="error", wrap=True), "objection")
-        words = self.tr("This is the right patient, and I went through this list")
+        words = self.tr("Right patient, and the list was gone through")
         self._confirmed = named(QCheckBox(words), "confirmed", words)
         self._confirmed.setProperty("kind", "choice")
         self._confirmed.toggled.connect(self._review)

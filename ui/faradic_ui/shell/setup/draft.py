@@ -1,5 +1,6 @@
 """What has been chosen so far, and where a prescription starts from."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -43,6 +44,7 @@ class StartingPoint:
     channels: dict[str, Any]
     limits: dict[str, Any]
     settings: dict[str, Any]
+    schema: dict[str, Any]  # of the settings
     version: int  # 0 on a first visit
     prescribed_at: datetime | None
     calibration: dict[str, Any]
@@ -65,6 +67,7 @@ def starting_point(
         channels=latest.channels if latest else channels,
         limits=latest.limits if latest else therapy.demo.get("limits", {}),
         settings=visits[0].settings if visits else settings,
+        schema=therapy.settings_schema if simulated else asking_for_currents(therapy.settings_schema),
         version=latest.version if latest else 0,
         prescribed_at=latest.created_at if latest else None,
         calibration=calibrated.next_settings if calibrated else {},
@@ -73,7 +76,7 @@ def starting_point(
 
 
 def without_currents(value: Any, schema: dict[str, Any], root: dict[str, Any]) -> Any:
-    """`value` with None for all that `schema` gives in mA, at any depth, and for such defaults too."""
+    """`value` with None for all that `schema` gives in mA, at any depth."""
     if schema.get("unit") == "mA":
         return dict.fromkeys(value) if isinstance(value, dict) else None
     if "$ref" in schema:
@@ -86,8 +89,18 @@ def without_currents(value: Any, schema: dict[str, Any], root: dict[str, Any]) -
         return value
     known, other = schema.get("properties", {}), schema.get("additionalProperties")
     other = other if isinstance(other, dict) else {}
-    defaults = {k: p["default"] for k, p in known.items() if p.get("unit") == "mA" and p.get("default")}
-    return {k: without_currents(v, known.get(k, other), root) for k, v in (defaults | value).items()}
+    return {k: without_currents(v, known.get(k, other), root) for k, v in value.items()}
+
+
+def asking_for_currents(schema: dict[str, Any]) -> dict[str, Any]:
+    """The schema with no default for a current, so that a blank one is never filled in unseen."""
+    schema = deepcopy(schema)
+    for model in (schema, *schema.get("$defs", {}).values()):
+        for key, part in model.get("properties", {}).items():
+            if part.get("unit") == "mA" and part.get("default") and not part.get("hidden"):
+                del part["default"]
+                model.setdefault("required", []).append(key)
+    return schema
 
 
 def version_for(clinic: "Clinic", plan: Plan, simulated: bool) -> int:

@@ -1,23 +1,26 @@
 """An opened session as arming shows it: real or simulated, the limits in force, the devices, a signal."""
 
-from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
 from faradic_core import SignalPlot
 from faradic_core import messages as m
 from faradic_core.live.front import LiveSession
 from faradic_ui.formatting import clock_text
-from faradic_ui.shell.setup.page import named
+from faradic_ui.shell.setup.draft import Draft
+from faradic_ui.shell.setup.page import named, patient_details
 from faradic_ui.widgets import card, column, label, row, set_kind
 
 PREVIEW_COLUMNS = 4
 
 
 class Overview(QWidget):
-    def __init__(self, live: LiveSession, opened: m.Opened, who: str, version: int) -> None:
+    def __init__(self, live: LiveSession, opened: m.Opened, draft: Draft) -> None:
         from faradic_ui.views import ViewPanel
 
         super().__init__()
+        assert draft.patient and draft.therapy
         self._live = live
+        self._titles = {role.name: role.title for role in draft.therapy.roles}
         self._states: dict[str, QLabel] = {}
         self._streams = {device.role: device.stream for device in opened.devices if device.stream}
         self._preview = ViewPanel()
@@ -25,23 +28,28 @@ class Overview(QWidget):
         self._preview.show_views(
             [
                 SignalPlot(
-                    key=role, title=role, role=role, columns=tuple(range(len(s.names)))[:PREVIEW_COLUMNS]
+                    key=role,
+                    title=self._titles[role],
+                    role=role,
+                    columns=tuple(range(len(s.names)))[:PREVIEW_COLUMNS],
                 )
                 for role, s in list(self._streams.items())[:2]
             ]
         )
-        self._preview.setMinimumHeight(190)
+        self._preview.setMinimumHeight(160)
+        self._preview.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
 
         if opened.stimulator.simulated:
             mark = label(self.tr("SIMULATED: no current flows"), "simulated")
         else:
             mark = label(self.tr("REAL: current will flow through the patient"), "real")
-        patient = label(who, "heading", wrap=True)
+        patient = label(draft.patient.name, "heading", wrap=True)
         patient.setMinimumWidth(1)
         limits = live.plan.limits
         terms = self.tr("{} · prescription version {} · at most {} min and {:g} mC").format(
-            opened.therapy_title, version, clock_text(limits.max_duration_s), limits.max_charge_mc
+            opened.therapy_title, draft.version, clock_text(limits.max_duration_s), limits.max_charge_mc
         )
+        terms = " · ".join(filter(None, (patient_details(draft.patient), terms)))
         head = column(row((patient, 1), named(mark, "mark")), label(terms, "muted", wrap=True), spacing=2)
         warnings = [
             card(column(label(text, wrap=True)), "warning_card", 8) for text in self._warnings(opened)
@@ -58,11 +66,10 @@ class Overview(QWidget):
         for role, blocks in self._live.signals.items():
             self._preview.feed(role, blocks)
         self._live.signals.clear()
-        if self.isVisible():
-            self._preview.redraw()
+        self._preview.redraw()
 
     def _warnings(self, opened: m.Opened) -> list[str]:
-        unreal = ", ".join(device.role for device in opened.devices if not device.real)
+        unreal = ", ".join(self._titles[device.role] for device in opened.devices if not device.real)
         words = self.tr("A real stimulator will follow a simulated or recorded signal ({}), not a person's.")
         mixed = [words.format(unreal)] if unreal and not opened.stimulator.simulated else []
         return [*mixed, *getattr(opened, "notes", ())]
@@ -98,7 +105,7 @@ class Overview(QWidget):
         for line, device in enumerate(opened.devices, 1):
             words = self.tr("{}: {}, simulated") if device.simulated else "{}: {}"
             self._states[device.role] = named(label(wrap=True), f"state.{device.role}")
-            grid.addWidget(label(words.format(device.role, device.title), wrap=True), line, 0)
+            grid.addWidget(label(words.format(self._titles[device.role], device.title), wrap=True), line, 0)
             grid.addWidget(self._states[device.role], line, 1)
         return grid
 

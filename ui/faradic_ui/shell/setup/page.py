@@ -105,5 +105,6 @@ def day_text(when: date) -> str:
 
 def patient_details(patient: "Patient") -> str:
     """What tells two patients of one name apart."""
-    born = patient.born and QCoreApplication.translate("Setup", "born {}").format(day_text(patient.born))
+    words = QCoreApplication.translate("Setup", "born {}")
+    born = words.format(day_text(patient.born)) if patient.born else ""
     return " · ".join(filter(None, (patient.reference, born)))

@@ -28,7 +28,7 @@ class PatientPage(Page):
         self._list = named(QListWidget(), "patients", self.tr("Patients"))
         self._list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self._list.itemSelectionChanged.connect(self._choose)
-        self._list.itemActivated.connect(lambda: self.ready and self.submit())
+        self._list.itemActivated.connect(lambda: self.submit() if self.ready else None)
         self._none = label(kind="muted")
         add = named(button(self.tr("New patient"), lambda: self._edit(None)), "new_patient")
         self._side = QStackedWidget()

@@ -94,7 +94,7 @@ class PrescriptionPage(Page):
         from faradic_ui.forms import PrescriptionEditor, SchemaForm
 
         assert self.draft.therapy
-        self._editor, self._form = PrescriptionEditor(), SchemaForm(self.draft.therapy.settings_schema)
+        self._editor, self._form = PrescriptionEditor(), SchemaForm(start.schema)
         self._editor.set_values(start.channels, start.limits)
         self._form.set_channels(self._editor.channel_names())
         self._form.set_values(start.settings | start.calibration)

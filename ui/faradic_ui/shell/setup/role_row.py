@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QStandardItemModel
-from PySide6.QtWidgets import QComboBox, QFileDialog, QFrame, QLineEdit
+from PySide6.QtGui import QStandardItemModel, QWheelEvent
+from PySide6.QtWidgets import QComboBox, QFileDialog, QFrame, QLineEdit, QSizePolicy
 
 from faradic_core import Address, BadInput, Role
 from faradic_core import messages as m
@@ -37,6 +37,11 @@ class Offers:
     remembered: Sequence[str]
 
 
+class _Choice(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # or scrolling past could swap a simulated device for a real one
+
+
 class RoleRow(QFrame):
     changed = Signal()
 
@@ -46,8 +51,9 @@ class RoleRow(QFrame):
         self.refusal = ""  # the engine's, until the choice changes
         self.setProperty("kind", "card")
         key = f"devices.{role.name}"
-        self._choice = named(QComboBox(), key, role.title)
+        self._choice = named(_Choice(), key, role.title)
         self._choice.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self._choice.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._choice.setPlaceholderText(self.tr("Choose a device"))
         self._choice.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._address = named(QLineEdit(), f"{key}.address", self.tr("Address for {}").format(role.title))
@@ -61,12 +67,12 @@ class RoleRow(QFrame):
         self._choice.currentIndexChanged.connect(self._edited)
         self._address.textChanged.connect(self._edited)
 
-        title = label(
+        heading = label(
             role.title if role.required else self.tr("{} (optional)").format(role.title), "heading", wrap=True
         )
-        title.setFixedWidth(240)
+        heading.setFixedWidth(240)
         choosing = column(self._choice, row((self._address, 1), self._browse), spacing=6)
-        layout = row(title, (choosing, 1), (column(self._basis, self._problem, spacing=2), 1), spacing=16)
+        layout = row(heading, (choosing, 1), (column(self._basis, self._problem, spacing=2), 1), spacing=16)
         layout.setContentsMargins(14, 10, 14, 10)
         self.setLayout(layout)
 
@@ -100,7 +106,6 @@ class RoleRow(QFrame):
         if driver and not driver.has_hardware:
             basis = self.tr("Driver checked against: {}.")
         self._basis.setText(basis.format(driver.checked_against) if driver else "")
-        self._basis.setVisible(driver is not None)
 
         obstacle = ""
         if taken := self._taken(uri, in_use, others):

@@ -33,7 +33,7 @@ class TherapyPage(Page):
             self.services.data.run(
                 self,
                 lambda: [visit.therapy for visit in self.services.clinic().sessions(patient.id)[:1]],
-                lambda names: self.draft.patient is patient and self._suggest(names),
+                lambda names: self._suggest(names if self.draft.patient is patient else []),
                 self.said.emit,
             )
 
