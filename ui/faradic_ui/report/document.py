@@ -137,9 +137,7 @@ class Document(Wording):
         if digest.pulses:
             for plot in self.stimulation_plots(digest):
                 pages.view(plot)
-            pages.text(
-                self.tr("Pulses as the stimulator's replies imply them. Nothing measured them."), SMALL
-            )
+            pages.text(self.tr("The pulses are inferred from the stimulator's replies, not measured."), SMALL)
         else:
             pages.text(self.tr("No pulse was recorded."))
         steps = ", ".join(f"{clock_text(step.time_s)}\u00a0{step.text}" for step in digest.steps)
@@ -169,7 +167,7 @@ class Document(Wording):
             rows.append((clock_text(arming.time_s), answers.confirmed_by, found, verdict))
         columns = (self.tr("Time"), self.tr("Confirmed by"), self.tr("Contraindications"), self.tr("Result"))
         pages.table(columns, rows, (1, 2.2, 6, 1.2))
-        pages.text(self.tr("The checklist: {0}.").format("; ".join(texts.values())), SMALL)
+        pages.text(self.tr("The checklist asks about: {0}.").format("; ".join(texts.values())), SMALL)
 
     def _devices(self) -> None:
         rows = []
@@ -201,7 +199,7 @@ class Document(Wording):
         pages.heading(self.tr("Settings"))
         pages.table((), list(_flattened(self._plan.get("settings", {}))), FACT_SHARES)
         pages.text(self.tr("Any setting not listed had the therapy's default."), SMALL)
-        versions = {self._plan.get("therapy"): self._opened.therapy_version, **header.versions}
+        versions = {str(self._plan.get("therapy")): self._opened.therapy_version, **header.versions}
         pages.heading(self.tr("Source"))
         self._facts(
             (self.tr("Record"), self._record_name),

@@ -24,6 +24,7 @@ from faradic_ui.views import paint_view, view_height
 LEFT, WIDTH, TOP, BOTTOM = 60.0, 674.0, 88.0, 1050.0
 PAD = 4.0  # above and below a row's text
 GUTTER = 12.0  # between columns
+WHOLE_TABLE_ROWS = 10  # a longer table may break across pages
 WHOLE_ROW_LINES = 12  # a taller row may break across pages
 
 
@@ -126,7 +127,8 @@ class Pages:
                 self._row([lines[:4] for lines in wrapped(columns, styles)], xs, styles, ruled=True)
 
         usual = [BODY if columns else replace(BODY, colour=LIGHT.muted), *[BODY] * (len(xs) - 1)]
-        self._make_room(80 if columns else 24)
+        together = len(rows) if len(rows) <= WHOLE_TABLE_ROWS else 3
+        self._make_room((together + 1) * (BODY.leading + 2 * PAD))
         head()
         for index, cells in enumerate(rows):
             styles, shade = ([STRONG] * len(xs), LIGHT.danger_soft) if index in grave else (usual, "")

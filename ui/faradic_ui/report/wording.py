@@ -39,6 +39,14 @@ def _slices(envelope: Envelope, within: TimeRange | None) -> tuple[Array, Array,
     return times_s[kept], envelope.low[kept], envelope.high[kept]
 
 
+def _through(label: str, times_s: Array, low: Array, high: Array) -> Series:
+    x, y = np.repeat(times_s, 2), np.column_stack((low, high)).ravel()
+    if (known := y[np.isfinite(y)]).size:
+        # A lone point at each end draws nothing, and keeps the time axis level with the stimulation's.
+        x, y = np.r_[x[0], x[0], x, x[-1], x[-1]], np.r_[known[0], np.nan, y, np.nan, known[-1]]
+    return Series(label, x, y)
+
+
 class Wording(QObject):
     def outcome(self, state: str | None) -> str:
         """None is a session whose end was never written."""
@@ -139,9 +147,6 @@ class Wording(QObject):
         filled = np.isfinite(low).any(axis=1)
         since_s = times_s - np.maximum.accumulate(np.where(filled, times_s, -np.inf))
         kept = filled | (since_s > 2 / stream.rate_hz)
-        x = np.repeat(times_s[kept], 2)
-        series = (
-            Series(stream.names[c], x, np.column_stack((low[kept, c], high[kept, c])).ravel()) for c in shown
-        )
+        series = (_through(stream.names[c], times_s[kept], low[kept, c], high[kept, c]) for c in shown)
         units = ", ".join(dict.fromkeys(stream.units[column] for column in shown))
         return TimePlot(key=f"signal.{role}", title=device.title, series=tuple(series), y_label=units)

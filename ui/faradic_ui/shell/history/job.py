@@ -5,17 +5,14 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import psutil
-from PySide6.QtCore import QObject, QProcess, QProcessEnvironment
+from PySide6.QtCore import QCoreApplication, QObject, QProcess, QProcessEnvironment
 from shiboken6 import isValid
 
 LOW_PRIORITY = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10)
 
 
 class Job(QProcess):
-    """Runs `python -m ...`. `done` gets its output, and `failed` words for the user, unless `owner` has gone.
-
-    The process ends with its owner, or if one is given with its `keeper`.
-    """
+    """Runs `python -m ...`. While `owner` lasts, `done` gets the output, or `failed` words for the user."""
 
     def __init__(
         self,
@@ -23,9 +20,10 @@ class Job(QProcess):
         arguments: list[str],
         done: Callable[[bytes], object],
         failed: Callable[[str], object],
-        keeper: QObject | None = None,
+        *,
+        outlives_owner: bool = False,
     ) -> None:
-        super().__init__(keeper or owner)
+        super().__init__(QCoreApplication.instance())  # dying with the owner would wait for the process
         self._owner: QObject | None = owner
         self._done, self._failed = done, failed
         environment = QProcessEnvironment.systemEnvironment()
@@ -35,7 +33,7 @@ class Job(QProcess):
         self.started.connect(self._give_way)
         self.finished.connect(self._answer)
         self.errorOccurred.connect(self._check_start)
-        if keeper is None:
+        if not outlives_owner:
             owner.destroyed.connect(self.cancel)
         self.start(sys.executable, ["-P", "-m", *arguments])
 

@@ -36,11 +36,13 @@ class PastSignals(QWidget):
             if device.stream
             for index, name in enumerate(device.stream.names)
         ]
-        self._choice = QComboBox(accessibleName=self.tr("Signal"))
+        self._choice = QComboBox()
+        self._choice.setAccessibleName(self.tr("Signal"))
         self._choice.addItems([f"{role}: {name}" for role, _, name in self._signals])
         self._choice.setHidden(not self._signals)
         self._choice.currentIndexChanged.connect(self._draw)
-        self._position = QScrollBar(Qt.Orientation.Horizontal, accessibleName=self.tr("Position in time"))
+        self._position = QScrollBar(Qt.Orientation.Horizontal)
+        self._position.setAccessibleName(self.tr("Position in time"))
         self._position.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self._status = label(kind="muted", wrap=True)
         self._in = button(self.tr("Zoom in"), lambda: self._zoom(1 / ZOOM))
@@ -64,6 +66,7 @@ class PastSignals(QWidget):
         bar.setSingleStep(span_ms // 10)
         bar.setValue(round(start_s * 1000))
         bar.blockSignals(False)
+        bar.setEnabled(span_ms < self._length_ms)
         self._in.setEnabled(span_ms > SHORTEST_MS)
         self._out.setEnabled(span_ms < self._length_ms)
         self._moved()

@@ -58,12 +58,15 @@ class SessionSummary(QWidget):
         self._save = button(self.tr("Save report"), self._choose_file)
         self._save.setEnabled(False)
         mark = label(self.tr("SIMULATED"), "simulated")
-        self._overview = QScrollArea(widgetResizable=True, accessibleName=self.tr("Summary"))
-        self.notes = QPlainTextEdit(entry.notes, accessibleName=self.tr("Notes"), tabChangesFocus=True)
+        self._overview = QScrollArea(widgetResizable=True)
+        self._overview.setAccessibleName(self.tr("Summary"))
+        self.notes = QPlainTextEdit(entry.notes, tabChangesFocus=True)
+        self.notes.setAccessibleName(self.tr("Notes"))
         self.notes.setPlaceholderText(self.tr("Notes on this session. They are saved as you type."))
         self.notes.setFixedHeight(72)
         self.notes.textChanged.connect(self._notes_edited)
-        self.tabs = QTabWidget(accessibleName=self.tr("Parts of the session"))
+        self.tabs = QTabWidget()
+        self.tabs.setAccessibleName(self.tr("Parts of the session"))
         self.tabs.addTab(_padded(column((self._overview, 1), self.notes, spacing=8)), self.tr("Summary"))
         self.tabs.currentChanged.connect(self._build_tab)
         heading = column(row(self._outcome, mark, None), self._facts, spacing=2)
@@ -92,7 +95,7 @@ class SessionSummary(QWidget):
         self._say(self.tr("Writing the report…"), "muted")
         # Behind the notes in the queue, so that the report has their last word.
         services.data.run(
-            services, lambda: None, lambda _: Job(self, arguments, saved, failed, services), failed
+            services, lambda: None, lambda _: Job(self, arguments, saved, failed, outlives_owner=True), failed
         )
 
     def _say(self, text: str, kind: str = "") -> None:
@@ -193,7 +196,9 @@ class SessionSummary(QWidget):
             f"{'⚠ ' if event.grave else ''}{event.when}   {event.what}\n{event.detail}"
             for event in self._wording.events(digest)
         ]
-        view = QListView(accessibleName=self.tr("Interlock events"), wordWrap=True, alternatingRowColors=True)
+        view = QListView(wordWrap=True)
+        view.setAlternatingRowColors(True)
+        view.setAccessibleName(self.tr("Interlock events"))
         view.setLayoutMode(QListView.LayoutMode.Batched)  # there may be thousands
         view.setResizeMode(QListView.ResizeMode.Adjust)
         view.setEditTriggers(QListView.EditTrigger.NoEditTriggers)
