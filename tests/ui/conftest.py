@@ -1,7 +1,10 @@
+from contextlib import closing
+
 import pytest
 from PySide6.QtCore import QTimer
 
 from faradic_core.live.front import Front
+from faradic_ui.shell.application import make_window
 from faradic_ui.shell.services import Services
 
 
@@ -16,3 +19,15 @@ def services(qapp):
         yield services
         timer.stop()
     services.close()
+
+
+@pytest.fixture
+def window(qapp, qtbot):
+    with Front() as front, closing(Services(front)) as services:
+        window = make_window(qapp, services)
+        window.show()
+        window.activateWindow()
+        yield window
+        window.close()
+        qtbot.waitUntil(window.isHidden, timeout=60_000)
+        window.deleteLater()

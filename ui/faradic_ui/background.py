@@ -20,6 +20,7 @@ class Background(QObject):
 
     def __init__(self) -> None:
         super().__init__()
+        self._closed = False
         self._pool = ThreadPoolExecutor(1)
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
@@ -35,13 +36,14 @@ class Background(QObject):
 
     def close(self) -> None:
         """Waits for the jobs that remain, since some of them save data."""
+        self._closed = True
         self._pool.shutdown()
 
     def _deliver(
         self, answer: tuple[QObject, Future[Any], Callable[[Any], object], Callable[[str], object]]
     ) -> None:
         owner, job, done, failed = answer
-        if not isValid(owner):
+        if self._closed or not isValid(owner):
             return
         if error := job.exception():
             failed(str(error) if isinstance(error, BadInput) else describe_error(error))

@@ -109,9 +109,15 @@ def _style_sheet(c: Colours) -> str:
     QLabel[kind="error"] {{ color: {c.danger}; }}
     QLabel[kind="simulated"] {{ color: {c.surface}; background: {c.simulated}; font-weight: 600;
         border-radius: 4px; padding: 3px 10px; }}
+    QLabel[kind="step"] {{ color: {c.muted}; padding: 6px 12px; }}
+    QLabel[kind="current_step"] {{ color: {c.accent}; background: {c.accent_soft}; font-weight: 600;
+        border-radius: 6px; padding: 6px 12px; }}
+    QAbstractButton[kind="choice"] {{ font-size: 16px; font-weight: 600; }}
     QFrame[kind="card"] {{ background: {c.surface}; border: 1px solid {c.border}; border-radius: 8px; }}
-    QFrame[kind="warning_card"] {{ background: {c.warning_soft}; border: 2px solid {c.warning}; border-radius: 8px; }}
-    QFrame[kind="danger_card"] {{ background: {c.danger_soft}; border: 2px solid {c.danger}; border-radius: 8px; }}
+    QFrame[kind="warning_card"] {{ background: {c.warning_soft}; border: 2px solid {c.warning};
+        border-radius: 8px; }}
+    QFrame[kind="danger_card"] {{ background: {c.danger_soft}; border: 2px solid {c.danger};
+        border-radius: 8px; }}
     QPushButton {{ background: {c.surface}; border: 1px solid {c.border}; border-radius: 6px;
         padding: 8px 16px; min-height: 22px; }}
     QPushButton:hover, QPushButton:checked {{ background: {c.accent_soft}; }}
@@ -128,11 +134,28 @@ def _style_sheet(c: Colours) -> str:
     QComboBox, QAbstractSpinBox {{ min-height: 32px; }}
     QCheckBox, QRadioButton {{ spacing: 8px; padding: 3px 0; }}
     QCheckBox::indicator, QRadioButton::indicator {{ width: 20px; height: 20px; }}
+    QCheckBox::indicator:unchecked, QRadioButton::indicator:unchecked {{ width: 18px; height: 18px;
+        background: {c.surface}; border: 1px solid {c.muted}; border-radius: 3px; }}
+    QRadioButton::indicator:unchecked {{ border-radius: 10px; }}
     QListView, QTreeView, QTableView {{ background: {c.surface}; border: 1px solid {c.border};
         border-radius: 6px; gridline-color: {c.border}; outline: none; }}
     QListView::item, QTreeView::item {{ padding: 8px; }}
     QListView::item:selected, QTreeView::item:selected {{ background: {c.accent}; color: {c.on_accent}; }}
     QHeaderView::section {{ background: {c.surface}; color: {c.muted}; font-size: 13px; border: none;
         border-bottom: 1px solid {c.border}; padding: 6px 8px; }}
+    QFrame[kind="bar"] {{ background: {c.surface}; border-bottom: 1px solid {c.border}; }}
+    QFrame[kind="tile"] {{ border: 2px solid {c.border}; border-radius: 10px; }}
+    QFrame[kind="active_tile"] {{ border: 2px solid {c.accent}; border-radius: 10px; }}
+    QLabel[kind="held"] {{ color: {c.warning}; font-size: 13px; }}
+    QLabel[kind="real"] {{ border: 2px solid {c.text}; font-weight: 600; border-radius: 4px;
+        padding: 1px 8px; }}
+    QPushButton[kind="tab"] {{ border: none; background: transparent; padding: 0 6px; }}
+    QLabel[kind="cue"] {{ color: {c.accent}; font-size: 28px; font-weight: 700; }}
+    QLabel[kind="huge"] {{ color: {c.accent}; font-size: 80px; font-weight: 700; }}
+    QProgressBar {{ background: {c.window}; border: 1px solid {c.border}; border-radius: 4px; }}
+    QProgressBar::chunk {{ background: {c.accent}; border-radius: 3px; }}
+    QTabBar::tab {{ background: transparent; color: {c.muted}; padding: 14px 14px;
+        border-bottom: 3px solid transparent; }}
+    QTabBar::tab:selected {{ color: {c.text}; border-bottom-color: {c.accent}; }}
     QScrollArea {{ border: none; background: transparent; }}
     """

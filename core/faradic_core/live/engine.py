@@ -22,7 +22,7 @@ from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot, expect
 from faradic_core.session import Session
 
-REPORT_EVERY_S = 1 / 30  # also the engine's heartbeat (S10)
+REPORT_EVERY_S = 0.025  # so that each of 30 frames a second has news; also the heartbeat (S10)
 REOPEN_EVERY_S = 1.0
 MAX_UNSENT_BYTES = 2_000_000  # beyond this, a front that does not read misses plots
 

@@ -55,7 +55,7 @@ def faradic_driver() -> Driver:
         title="Hasomed RehaStim2",
         api_version=API_VERSION,
         abilities=("pulse_train",),
-        checked_against="the vendor's protocol description (ScienceMode2 1.24), never hardware",
+        checked_against="the vendor's protocol description (ScienceMode2 1.24)",
         example_uri="rehastim2:/dev/ttyUSB0",
         device=_device,
         link=_link,

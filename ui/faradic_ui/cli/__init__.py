@@ -28,7 +28,7 @@ def shell(
         print(f"faradic {metadata.version('faradic')}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from faradic_ui.shell import open_shell
+        from faradic_ui.shell.application import open_shell
 
         raise typer.Exit(open_shell())
 
@@ -76,6 +76,17 @@ def replay(
 
 
 @app.command()
+def report(
+    record: Annotated[Path, typer.Argument(help="A session's .mcap file.")],
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.pdf", help="The file to write.")],
+) -> None:
+    """Write a session's report: patient, devices, limits, results and every interlock event."""
+    from faradic_ui.report.writing import write_report
+
+    write_report(record, out)
+
+
+@app.command()
 def plugins(json: Json = False) -> None:
     """List the installed therapies and drivers."""
     from faradic_ui.cli import listing
@@ -115,9 +126,9 @@ def emulate(
     pulses: Pulses = None,
 ) -> None:
     """Play a device on a pty or on loopback, until Ctrl-C. Prints the address for a plan."""
-    from faradic_ui.cli import emulating
+    from faradic_ui.cli.emulating import emulate as play
 
-    emulating.emulate(device, connect, file, loop, fault or [], duration, pulses)
+    play(device, connect, file, loop, fault or [], duration, pulses)
 
 
 def main() -> None:

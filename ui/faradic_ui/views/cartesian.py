@@ -1,6 +1,7 @@
 """Time plots, x-y plots and sweep overlays."""
 
 import html
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -30,10 +31,15 @@ class _Axis(pg.AxisItem):  # type: ignore[misc]
     def __init__(self, side: str, look: Look) -> None:
         super().__init__(side, pen=look.pen(look.colours.border), textPen=look.colours.muted, maxTickLength=4)
         self._look = look
+        self.whole = False  # the values are counts, so there is no tick at 1.5
         self.setStyle(tickFont=look.font(), maxTickLevel=0, hideOverlappingLabels=False)
         self.setTickDensity(1.4 * 13 / look.text_px)
         self.enableAutoSIPrefix(False)
         self.label.setFont(look.font())
+
+    def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
+        levels = super().tickSpacing(low, high, size)
+        return [(math.ceil(step) if self.whole else step, offset) for step, offset in levels]
 
     def name(self, text: str) -> None:
         if html.escape(text) != self.labelText:
@@ -173,6 +179,7 @@ class Cartesian(Drawing):
         margin = 0.03 * (high - low)
         headroom = 0.15 * (high - low) if any(span.label for span in view.spans) else 0.0
         left, right = _extent(xs)
+        self._axes["bottom"].whole = all((x == np.rint(x)).all() for x in xs)
         side = 0.03 * (right - left) if any(mark.style == "points" for mark in self._marks) else 0.0
         wanted = [[left - side, right + side], [low - margin, high + margin + headroom]]
         if wanted != self.box.targetRange():

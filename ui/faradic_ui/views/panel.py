@@ -123,9 +123,11 @@ class ViewPanel(QWidget):
         top = 0
         for row, least, stretches in zip(rows, heights, stretching, strict=True):
             height = least + (min(share, _ROOMY_PX // 2) if self._scroll else share) * stretches
-            step = (width + _GAP_PX) / len(row)
+            shares = [2 if isinstance(card.view, SignalPlot) else 1 for card in row]  # raw signals need room
+            step = (width + _GAP_PX) / sum(shares)
             for index, card in enumerate(row):
-                card.setGeometry(round(index * step), top, round(step) - _GAP_PX, height)
+                left = round(sum(shares[:index]) * step)
+                card.setGeometry(left, top, round(shares[index] * step) - _GAP_PX, height)
                 card.show()
             top += height + _GAP_PX
         self._sheet.resize(width, max(0, top - _GAP_PX))

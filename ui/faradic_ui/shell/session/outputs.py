@@ -1,0 +1,55 @@
+"""Each channel's output against its limit, and why the gate holds it back."""
+
+from collections.abc import Mapping
+
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from faradic_core import Channel
+from faradic_core.gate import Grant
+from faradic_ui.widgets import column, label, row, set_kind
+
+
+class ChannelOutput(QWidget):
+    def __init__(self, name: str, channel: Channel) -> None:
+        super().__init__()
+        self.setObjectName(f"output.{name}")
+        self._channel = channel
+        self._shown: Grant | None = None
+        self._value, self.detail = label(kind="heading"), label(kind="muted", wrap=True)
+        self._bar = QProgressBar(textVisible=False, maximum=1000)
+        self._bar.setFixedHeight(14)
+        self._bar.setAccessibleName(self.tr("Output of {channel}").format(channel=name))
+        heading = row((label(f"{channel.output} · {name}", wrap=True), 1), self._value, spacing=6)
+        self.setLayout(column(heading, self._bar, self.detail, spacing=2))
+        self._draw(None)
+
+    def show_grant(self, grant: Grant | None) -> None:
+        if grant != self._shown:
+            self._shown = grant
+            self._draw(grant)
+
+    def _draw(self, grant: Grant | None) -> None:
+        train = grant.granted if grant else None
+        most = self._channel
+        current_ma = train.current_ma if train else 0
+        self._value.setText(f"{current_ma:g} / {most.max_current_ma:g} mA")
+        self._bar.setValue(round(1000 * current_ma / most.max_current_ma))
+        held = grant.limited_by[-1] if grant and grant.limited_by else ""
+        set_kind(self.detail, "held" if held else "muted")
+        if held:
+            self.detail.setText(self.tr("▲ Held by {reason}").format(reason=held))
+        else:
+            pulses = f"{train.pulse_width_us:g} µs, {train.frequency_hz:.3g} Hz" if train else self.tr("Off")
+            limits = f"{most.max_pulse_width_us:g} µs, {most.max_frequency_hz:g} Hz"
+            self.detail.setText(self.tr("{pulses} (limit {limits})").format(pulses=pulses, limits=limits))
+
+
+class Outputs(QWidget):
+    def __init__(self, channels: Mapping[str, Channel]) -> None:
+        super().__init__()
+        self._rows = {name: ChannelOutput(name, channel) for name, channel in channels.items()}
+        self.setLayout(column(*self._rows.values(), spacing=8))
+
+    def show_grants(self, grants: Mapping[str, Grant]) -> None:
+        for name, output in self._rows.items():
+            output.show_grant(grants.get(name))

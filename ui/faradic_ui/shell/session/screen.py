@@ -1,0 +1,206 @@
+"""One session under its patient's name: its state, its alarms, and at the end its summary."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QLocale, Qt, Signal
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QFrame, QSizePolicy, QStackedWidget
+
+from faradic_core import messages as m
+from faradic_core.lifecycle import Alarm, State
+from faradic_ui.formatting import clock_text
+from faradic_ui.shell.alarms import AlarmCard
+from faradic_ui.shell.services import Services, Visit
+from faradic_ui.shell.session.live_page import LivePage
+from faradic_ui.widgets import button, column, label, row, set_kind
+
+if TYPE_CHECKING:
+    from faradic_clinic import SessionEntry
+
+
+class SessionScreen(QFrame):
+    dismissed = Signal()
+
+    def __init__(self, services: Services, visit: Visit) -> None:
+        super().__init__()
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.visit, self._live, self._services = visit, visit.live, services
+        self.saved = False  # the clinic's index has been given its outcome
+        self._answered: tuple[Alarm, ...] = ()
+        self._offer_check = False
+        self._then: m.Command | None = m.Start()  # to send once it is armed
+        self._refusals = visit.live.status.refusals
+
+        patient = visit.patient
+        born = QLocale().toString(patient.born, "d MMM yyyy") if patient.born else ""  # type: ignore[call-overload]
+        about = " · ".join(filter(None, (patient.reference, born, visit.entry.therapy_title)))
+        name, details = label(patient.name, "title"), label(about, "muted")
+        for shrinking in (name, details):  # a long name must not push the buttons off the screen
+            shrinking.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        mark = (
+            label(self.tr("SIMULATED"), "simulated")
+            if visit.entry.simulated
+            else label(self.tr("REAL"), "real")
+        )
+        self._state, self._clock, self._charge = (
+            label(kind="heading"),
+            label(kind="figure"),
+            label(kind="muted"),
+        )
+        self.go_button = button(self.tr("Pause"), self._go, "primary")
+        self.check_button = button(self.tr("Check electrodes"), lambda: self._arm_for(m.CheckElectrodes()))
+        self.patient_button = button(self.tr("Patient view"), lambda: self.page.open_patient_view())
+        self.finish_button = button(self.tr("Finish"), self.finish)
+        self.done_button = button(self.tr("Done"), self.dismissed.emit, "primary")
+        self._buttons = row(
+            self.check_button,
+            self.go_button,
+            self.patient_button,
+            self.finish_button,
+            self.done_button,
+            spacing=8,
+        )
+        self._top = row(
+            (column(name, details, spacing=0), 1),
+            mark,
+            column(self._state, self._charge, spacing=0),
+            self._clock,
+            spacing=16,
+        )
+        self._top.setAlignment(mark, Qt.AlignmentFlag.AlignVCenter)
+        self._header = row((self._top, 1), self._buttons, spacing=8)
+
+        self.alarm_card = AlarmCard(self.tr("Acknowledge"))
+        self.alarm_card.pressed.connect(self._acknowledge)
+        self._notice = label(kind="warning", wrap=True)
+        self.page = LivePage(services, visit, self)
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.page)
+        layout = column(self._header, self.alarm_card, self._notice, (self._pages, 1), spacing=8)
+        layout.setContentsMargins(12, 8, 12, 10)
+        self.setLayout(layout)
+        self.setAccessibleName(self.tr("Session of {patient}").format(patient=patient.name))
+        pause = QShortcut(QKeySequence("P"), self)
+        pause.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
+        pause.activated.connect(lambda: self._live.send(m.Pause()))
+
+    @property
+    def alarms(self) -> tuple[Alarm, ...]:
+        """An engine drops an alarm when it is acknowledged. Once there is no engine, this screen does."""
+        alarms = self._live.status.alarms
+        return () if self._live.closed and alarms == self._answered else alarms
+
+    @property
+    def unanswered(self) -> list[Alarm]:
+        return [alarm for alarm in self.alarms if alarm not in self._answered]
+
+    @property
+    def state_text(self) -> str:
+        status = self._live.status
+        return {
+            State.READY: self.tr("○ Not armed"),
+            State.ARMED: self.tr("◐ Armed"),
+            State.RUNNING: self.tr("● Checking") if status.checking else self.tr("● Running"),
+            State.PAUSED: self.tr("‖ Paused"),
+            State.COMPLETED: self.tr("✓ Completed"),
+            State.STOPPED: self.tr("■ Stopped"),
+            State.FAULTED: self.tr("▲ Faulted"),
+        }.get(status.state, "")
+
+    def hasHeightForWidth(self) -> bool:
+        """Else the tiles would scroll to give each its preferred height, and hide the patient's name."""
+        return False
+
+    def finish(self) -> None:
+        self._answered = self._live.status.alarms
+        self.page.record_notes()
+        self._live.send(m.Finish())
+
+    def refresh(self) -> None:
+        live, status = self._live, self._live.status
+        if status.alarms:
+            self._then = None
+            self._offer_check = any(alarm.offer_electrode_check for alarm in status.alarms)
+        else:
+            self._answered = ()
+        if status.refusals != self._refusals:
+            self._refusals, self._then = status.refusals, None
+        if self._then and status.state is State.ARMED:
+            live.send(self._then)
+            self._then, self._offer_check = None, False
+        if live.closed and not self.saved:
+            self._save()
+        if self._pages.currentWidget() is self.page:
+            self.page.refresh()
+            self._show_notice(status.notice)
+        self.alarm_card.show_alarms(self.alarms)
+        self._show_header(status)
+
+    def _show_header(self, status: m.Status) -> None:
+        state, is_open = status.state, not self._live.closed
+        narrow = self.width() < 1000
+        self._header.setDirection(
+            self._header.Direction.TopToBottom if narrow else self._header.Direction.LeftToRight
+        )
+        self.page.make_narrow(narrow)
+        self._state.setText(self.state_text)
+        self._clock.setText(clock_text(status.running_s))
+        self._charge.setText(self.tr("Charge {charge:.1f} mC").format(charge=status.charge_mc))
+        go = {
+            State.RUNNING: self.tr("Pause"),
+            State.PAUSED: self.tr("Resume"),
+            State.ARMED: self.tr("Start"),
+        }.get(state, self.tr("Arm again"))
+        if go != self.go_button.text():
+            self.go_button.setText(go)
+            self.go_button.setAccessibleName(go)
+        self.go_button.setEnabled(not status.alarms)
+        self.check_button.setVisible(is_open and state is State.READY and self._offer_check)
+        for each in (self.go_button, self.patient_button, self.finish_button):
+            each.setVisible(is_open)
+        self.done_button.setVisible(not is_open and not self.alarms)
+
+    def _show_notice(self, text: str) -> None:
+        self._notice.setText(text)
+        self._notice.setVisible(bool(text))
+
+    def _go(self) -> None:
+        state = self._live.status.state
+        if state is State.READY:
+            self._arm_for(None)  # starting is a second, separate press
+        else:
+            self._live.send(m.Pause() if state is State.RUNNING else m.Start())
+
+    def _arm_for(self, then: m.Command | None) -> None:
+        self._then = then
+        self._live.send(self.visit.arm)
+
+    def _acknowledge(self) -> None:
+        self._answered = self._live.status.alarms  # silences the sound, even if the cause remains
+        self._live.send(m.Acknowledge())
+
+    def _save(self) -> None:
+        self.saved = True
+        if self.page.patient_view:
+            self.page.patient_view.close()
+        services, live, entry_id = self._services, self._live, self.visit.entry.id
+        notes = self.page.notes.toPlainText().strip()
+
+        def save() -> "SessionEntry":
+            services.clinic().set_notes(entry_id, notes)
+            return services.clinic().end_session(entry_id, live.status, live.results)
+
+        def failed(problem: str) -> None:
+            self._summarise(self.visit.entry)
+            self._show_notice(f"{problem} {self.tr('The record is safe:')} {live.record}")
+            set_kind(self._notice, "error")
+
+        services.data.run(self, save, self._summarise, failed)
+
+    def _summarise(self, entry: "SessionEntry") -> None:
+        from faradic_ui.shell.history import SessionSummary
+
+        self._show_notice("")
+        self.summary = SessionSummary(self._services, self.visit.patient, entry)
+        self._pages.setCurrentIndex(self._pages.addWidget(self.summary))
+        self._services.sessions_changed.emit()

@@ -1,0 +1,205 @@
+"""The main window: a bar with the tabs and STOP, over the set-up flow, the sessions or a history."""
+
+import math
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QApplication, QFrame, QGridLayout, QScrollArea, QStackedWidget, QTabBar, QWidget
+
+from faradic_core import messages as m
+from faradic_core.lifecycle import State
+from faradic_ui.shell.alarms import AlarmCard, Siren
+from faradic_ui.shell.preferences import Preferences
+from faradic_ui.shell.services import Services, Visit
+from faradic_ui.shell.setup import SetupFlow
+from faradic_ui.shell.stop import StopButton, StopGuard
+from faradic_ui.theme import DARK, LIGHT, theme
+from faradic_ui.widgets import button, column, literal, row, set_kind
+
+if TYPE_CHECKING:
+    from faradic_clinic import Patient
+    from faradic_ui.shell.session.screen import SessionScreen
+
+FRAME_MS = 30
+TILE_SIZE = (640, 400)  # the least at which a session stays legible
+
+
+class MainWindow(QWidget):
+    def __init__(self, services: Services, preferences: Preferences) -> None:
+        super().__init__()
+        self.setWindowTitle("Faradic")
+        self.resize(preferences.width, preferences.height)
+        self.services, self._preferences = services, preferences
+        self.sessions: list[SessionScreen] = []
+        self.siren = Siren()
+        self._guard = StopGuard(services.front, self)
+        self._leaving = False
+        self._history: QWidget | None = None
+        self._tabbed: list[QWidget] = []
+
+        self.tabs = QTabBar(expanding=False, drawBase=False, elideMode=Qt.TextElideMode.ElideNone)
+        self.tabs.setAccessibleName(self.tr("Sessions"))
+        self.tile_button = button(self.tr("Side by side"), self._arrange)
+        self.tile_button.setCheckable(True)
+        self.tile_button.setChecked(preferences.tiled)
+        self.theme_button = button("◐", self._switch_theme)
+        self.theme_button.setAccessibleName(self.tr("Switch between light and dark"))
+        self.theme_button.setToolTip(self.theme_button.accessibleName())
+        self.stop_button = StopButton(services.front)
+        self.tools = row(self.tile_button, self.theme_button, spacing=8)
+        bar = QFrame()
+        bar.setProperty("kind", "bar")
+        bar.setLayout(top := row((self.tabs, 1), self.tools, self.stop_button, spacing=16))
+        top.setContentsMargins(8, 4, 12, 4)
+
+        self.elsewhere = AlarmCard(self.tr("Show"))  # for a session that is out of sight
+        self.elsewhere.pressed.connect(lambda: self.show_page(self._alarmed_elsewhere()[0]))
+        self.flow = SetupFlow(services)
+        self.flow.armed.connect(self._add_session)
+        self.flow.history_requested.connect(self.show_history)
+        self._tiles = QScrollArea(widgetResizable=True)
+        self._tiles.setWidget(inner := QWidget())
+        self._grid = QGridLayout(inner)
+        self._grid.setContentsMargins(4, 4, 4, 4)
+        self._stack = QStackedWidget()
+        self._stack.addWidget(self._tiles)
+        self.setLayout(column(bar, self.elsewhere, (self._stack, 1), spacing=0))
+        self.tabs.currentChanged.connect(self._arrange)
+        self.add_page(self.flow, self.tr("+ New session"))
+
+        self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._turn)
+        self._timer.start()
+
+    def add_page(self, page: QWidget, title: str) -> None:
+        if page not in self.sessions:
+            self._stack.addWidget(page)
+        self._tabbed.append(page)
+        self.tabs.addTab(literal(title))
+        self.show_page(page)
+
+    def remove_page(self, page: QWidget) -> None:
+        index = self._tabbed.index(page)
+        del self._tabbed[index]
+        self.sessions = [screen for screen in self.sessions if screen is not page]
+        self._grid.removeWidget(page)
+        page.hide()
+        page.deleteLater()
+        self.tabs.removeTab(index)
+        self._arrange()
+
+    def show_page(self, page: QWidget) -> None:
+        self.tabs.setCurrentIndex(self._tabbed.index(page))
+        self._arrange()
+
+    def show_history(self, patient: "Patient") -> None:
+        from faradic_ui.shell.history import HistoryScreen
+
+        self._close_history()
+        self._history = history = HistoryScreen(self.services, patient)
+        history.new_session_requested.connect(self._start_for)
+        self.add_page(history, self.tr("History: {patient}").format(patient=patient.name[:24]))
+        close = button("×", self._close_history, "tab")
+        close.setAccessibleName(self.tr("Close the history"))
+        self.tabs.setTabButton(self.tabs.count() - 1, QTabBar.ButtonPosition.RightSide, close)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """Stop first. The window stays until every session has closed and been saved."""
+        front = self.services.front
+        if not self._leaving:
+            self._leaving = True
+            for live in front.sessions:
+                if live.status.state is State.RUNNING:
+                    live.send(m.Stop("The window was closed."))
+            for screen in self.sessions:
+                screen.finish()
+            for live in front.sessions:  # one that is being set up, too
+                live.send(m.Finish())
+        if front.sessions or not all(screen.saved for screen in self.sessions):
+            event.ignore()
+            return
+        self._timer.stop()
+        self.flow.shut_down()
+        self._guard.remove()
+        self.siren.speaker.close()
+        self._preferences.tiled = self.tile_button.isChecked()
+        self._preferences.width, self._preferences.height = self.width(), self.height()
+        self._preferences.save()
+
+    def _close_history(self) -> None:
+        if self._history:
+            self.remove_page(self._history)
+            self._history = None
+
+    def _start_for(self, patient: "Patient") -> None:
+        self._close_history()
+        self.flow.start_for(patient)
+        self.show_page(self.flow)
+
+    def _add_session(self, visit: Visit) -> None:
+        from faradic_ui.shell.session.screen import SessionScreen
+
+        screen = SessionScreen(self.services, visit)
+        screen.dismissed.connect(lambda: self.remove_page(screen))
+        self.sessions.append(screen)
+        self.add_page(screen, visit.patient.name)
+        screen.setFocus()  # not on a button, which a stray Space would press
+
+    def _arrange(self) -> None:
+        page = self._tabbed[self.tabs.currentIndex()]
+        tiled = self.tile_button.isChecked() and len(self.sessions) > 1
+        self.tile_button.setVisible(len(self.sessions) > 1)
+        if page not in self.sessions:
+            self._stack.setCurrentWidget(page)
+            return
+        shown = [screen for screen in self.sessions if tiled or screen is page]
+        columns = max(1, min(math.ceil(math.sqrt(len(shown))), self.width() // TILE_SIZE[0]))
+        for screen in self.sessions:
+            self._grid.removeWidget(screen)
+            if screen in shown:
+                self._grid.addWidget(screen, *divmod(shown.index(screen), columns))
+                screen.setMinimumSize(*TILE_SIZE)
+                set_kind(screen, ("active_tile" if screen is page else "tile") if tiled else "")
+            screen.setVisible(screen in shown)
+        self._stack.setCurrentWidget(self._tiles)
+        if not page.isAncestorOf(QApplication.focusWidget() or self):
+            page.setFocus()  # the intensity keys act on the marked session only
+        self._tiles.ensureWidgetVisible(page)
+
+    def _switch_theme(self) -> None:
+        application = QApplication.instance()
+        assert isinstance(application, QApplication)
+        self._preferences.theme = "dark" if theme.colours is LIGHT else "light"
+        theme.apply(application, DARK if theme.colours is LIGHT else LIGHT)
+
+    def _alarmed_elsewhere(self) -> "list[SessionScreen]":
+        others = (s for s in self.sessions if s is not self._tabbed[self.tabs.currentIndex()])
+        return [screen for screen in others if screen.alarms and screen.alarm_card.visibleRegion().isEmpty()]
+
+    def _turn(self) -> None:
+        """One frame. It is also the heartbeat that keeps sessions running (S9)."""
+        front = self.services.front
+        front.turn()
+        focus = QApplication.focusWidget()
+        for screen in self.sessions:
+            screen.refresh()
+            mark = self.tr(" (sim)") if screen.visit.entry.simulated else ""
+            title = literal(f"{screen.state_text[:1]} {screen.visit.patient.name[:24]}{mark}")
+            index = self._tabbed.index(screen)
+            if title != self.tabs.tabText(index):
+                self.tabs.setTabText(index, title)
+                self.tabs.setAccessibleTabName(index, f"{title}, {screen.state_text[2:]}")
+            if focus and screen.isVisible() and (focus is screen or screen.isAncestorOf(focus)):
+                self.tabs.setCurrentIndex(index)
+        self.services.turned.emit()
+        # Restyling every widget holds up this loop, and STOP with it.
+        self.theme_button.setEnabled(not any(live.status.state is State.RUNNING for live in front.sessions))
+        alarmed = self._alarmed_elsewhere()
+        whose = ", ".join(screen.visit.patient.name for screen in alarmed)
+        self.elsewhere.show_alarms(
+            tuple(dict.fromkeys(a for screen in alarmed for a in screen.alarms)), whose
+        )
+        self.siren.sound([alarm for screen in self.sessions for alarm in screen.unanswered])
+        if front.interrupted or self._leaving:
+            self.close()
