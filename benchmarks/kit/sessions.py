@@ -14,11 +14,10 @@ from time import perf_counter
 import psutil
 
 from benchmarks.kit.judge import Judge, Stimulator
-from faradic_core import Plan
+from faradic_core import Plan, home
 from faradic_core import messages as m
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.live.front import Front
-from faradic_core.record import home
 from faradic_core.record_reader import Record
 
 # The ramp is steep so that it sends no frames of its own, and the use limits are out of reach.

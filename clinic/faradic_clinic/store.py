@@ -13,9 +13,8 @@ from sqlalchemy.orm import Session
 
 from faradic_clinic.database import Database
 from faradic_clinic.tables import Patient, Prescription, SessionEntry, now
-from faradic_core import BadInput, Measure, Plan, Results
+from faradic_core import BadInput, Measure, Plan, Results, home
 from faradic_core import messages as m
-from faradic_core.record import home
 
 MAX_NAME_LENGTH = 200
 

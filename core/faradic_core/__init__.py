@@ -23,6 +23,7 @@ from faradic_core.devices import (
     TrainStimulator,
 )
 from faradic_core.errors import BadInput, Model, suggest, validate
+from faradic_core.folders import home
 from faradic_core.hooks import hookimpl
 from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, load_plan
 from faradic_core.therapy import (
@@ -31,6 +32,7 @@ from faradic_core.therapy import (
     Halt,
     Input,
     Needs,
+    Preset,
     Procedure,
     Request,
     Role,
@@ -88,6 +90,7 @@ __all__ = [
     "Notice",
     "Plan",
     "PolarPlot",
+    "Preset",
     "Procedure",
     "Pulse",
     "Request",
@@ -113,6 +116,7 @@ __all__ = [
     "View",
     "VirtualPatient",
     "XYPlot",
+    "home",
     "hookimpl",
     "load_plan",
     "suggest",

@@ -15,7 +15,7 @@ from urllib.parse import unquote
 from faradic_core.data import Array, Data
 from faradic_core.errors import BadInput, M, validate
 
-Ability = Literal["pulse_train", "triggered", "self_controlled", "emg", "atc", "imu", "crank"]
+Ability = Literal["pulse_train", "triggered", "self_controlled", "emg", "atc", "angle", "imu", "crank"]
 
 
 class Train(Data, frozen=True):

@@ -1,7 +1,5 @@
 """The pluggy hooks. An implementation may take only the arguments that it needs."""
 
-from collections.abc import Sequence
-
 import pluggy
 from pydantic import BaseModel
 
@@ -33,8 +31,8 @@ def faradic_virtual_patient(settings: BaseModel, plan: Plan) -> VirtualPatient:
 
 
 @hookspec(firstresult=True)
-def faradic_analyze(arguments: Sequence[str]) -> Results:
-    """Analyse files offline. The command-line arguments belong to the therapy."""
+def faradic_analyze(options: BaseModel) -> Results:
+    """Analyse files offline. `options` is an instance of `Therapy.analysis`."""
 
 
 @hookspec(firstresult=True)

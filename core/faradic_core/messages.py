@@ -9,7 +9,7 @@ from faradic_core.devices import Ability, Samples, Stream
 from faradic_core.gate import Grant
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.plugins import Kind
-from faradic_core.therapy import Channel, Input, Needs, Request, Role, Setup, Tick
+from faradic_core.therapy import Channel, Input, Needs, Preset, Request, Role, Setup, Tick
 from faradic_core.views import Results, Screen
 
 
@@ -173,6 +173,7 @@ class TherapyDescription(Message, frozen=True, kw_only=True):
     roles: tuple[Role, ...]
     settings_schema: dict[str, Any]
     demo: dict[str, Any]
+    presets: tuple[Preset, ...] = ()
 
 
 class DriverDescription(Message, frozen=True, kw_only=True):

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 import msgspec
-import platformdirs
 from mcap.writer import Writer
 
 from faradic_core.data import encode, plain
 from faradic_core.errors import BadInput
+from faradic_core.folders import home
 
 FORMAT_VERSION = 1
 BINARY_TOPICS = frozenset({"setup", "tick", "request", "results"})  # MessagePack; the rest are JSON
@@ -24,11 +24,6 @@ WRITE_EVERY_S = 0.2
 SYNC_EVERY_S = 0.5
 STALL_S = 0.9
 LEAST_FREE_BYTES = 50_000_000
-
-
-def home() -> Path:
-    """The folder that holds everything Faradic stores."""
-    return Path(os.environ.get("FARADIC_HOME") or platformdirs.user_data_dir("faradic")).absolute()
 
 
 def new_record_path() -> Path:

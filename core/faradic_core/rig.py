@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -25,6 +25,7 @@ from faradic_core.therapy import Needs, Role, Setup
 T = TypeVar("T")
 Ask = Callable[[bytes], bytes]  # one question to a therapy's host, and its answer
 
+MAX_FILE_BYTES = 20_000_000
 _INTERLOCKS = {"emergency": "S6", "electrode": "S7", "device": "S7", "link": "S12", "sensor": "S11"}
 
 decode_from_worker = decoder(m.FromWorker).decode
@@ -150,7 +151,8 @@ class Rig:
         self.lifecycle = Lifecycle()
         self.gate = Gate(plan, capabilities, validate(ClinicLimits, launch.clinic_limits), self.lifecycle)
         streams = {role: s.device.stream for role, s in self.slots.items() if isinstance(s.device, Source)}
-        self.setup = Setup(plan.settings, self.gate.channels, streams, capabilities, plan.seed)
+        files = _read_files(plan, Path(launch.folder), therapy.settings_schema)
+        self.setup = Setup(plan.settings, self.gate.channels, streams, capabilities, plan.seed, files)
         self.needs = expect(Needs, ask, self.setup)
         if self.needs.in_water and not capabilities.water_safe:
             raise found[0].address.refuse(f"{title} is not declared fit for use in water. Use one that is.")
@@ -197,3 +199,19 @@ def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, 
     return {
         name: Slot.fill(Address.parse(name, uri, folder), by_name[name]) for name, uri in plan.devices.items()
     }
+
+
+def _read_files(plan: Plan, folder: Path, schema: dict[str, Any]) -> dict[str, bytes]:
+    """The core reads them, so that they enter the record and the session replays anywhere."""
+    files = {}
+    for key, field in schema.get("properties", {}).items():
+        is_path = any(part.get("format") == "path" for part in (field, *field.get("anyOf", ())))
+        if is_path and isinstance(name := plan.settings.get(key), str) and name:
+            path = folder / name
+            try:
+                if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+                    raise BadInput(f"settings.{key}: {path} is not a file of under 20 MB. Check the path.")
+                files[key] = path.read_bytes()
+            except OSError as error:
+                raise BadInput(f"settings.{key}: cannot read {path}: {error.strerror}.") from None
+    return files

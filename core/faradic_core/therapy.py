@@ -23,6 +23,15 @@ class Role(Data, frozen=True):
     required: bool = True
 
 
+class Preset(Data, frozen=True):
+    """A named starting point, such as an exercise or a mode."""
+
+    name: str
+    title: str
+    plan: dict[str, Any]  # like `Therapy.demo`, but with the settings and durations of real use
+    description: str = ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Therapy:
     """A therapy's identity. Its name is that of its entry point."""
@@ -33,6 +42,9 @@ class Therapy:
     roles: tuple[Role, ...]
     settings: type[BaseModel]
     demo: Mapping[str, Any]  # a plan on `sim:` devices, less `therapy` and `patient`
+    presets: tuple[Preset, ...] = ()
+    # The options of `faradic analyze`. Each field is a flag, unless its schema says `positional`.
+    analysis: type[BaseModel] | None = None
 
 
 class Channel(Data, frozen=True):
@@ -53,6 +65,7 @@ class Setup(Data, frozen=True, tag=True):
     streams: dict[str, Stream]  # by role
     stimulator: Capabilities
     seed: int
+    files: dict[str, bytes] = {}  # by setting: the content of each file that one of `format: path` names
 
     def channel(self, name: str, key: str) -> Channel:
         """The limits of a channel that the setting `key` names, or BadInput."""

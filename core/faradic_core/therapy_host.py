@@ -74,6 +74,7 @@ def _describe_therapy(plugin: Plugin) -> m.TherapyDescription:
         roles=therapy.roles,
         settings_schema=therapy.settings.model_json_schema(),
         demo=dict(therapy.demo),
+        presets=therapy.presets,
     )
 
 

@@ -36,6 +36,7 @@ def shell(
 @app.command()
 def demo(
     therapy: Annotated[str | None, typer.Argument(help="By default, the first that is installed.")] = None,
+    preset: Annotated[str | None, typer.Option(help="An exercise or a mode, at its real length.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the virtual patient's noise.")] = 0,
     pulses: Pulses = None,
     json: Json = False,
@@ -43,7 +44,7 @@ def demo(
     """Run a whole session on a virtual patient, on the virtual clock."""
     from faradic_ui.cli import running
 
-    raise typer.Exit(running.demo(therapy, seed, pulses, json))
+    raise typer.Exit(running.demo(therapy, preset, seed, pulses, json))
 
 
 @app.command()
@@ -84,6 +85,16 @@ def report(
     from faradic_ui.report.writing import write_report
 
     write_report(record, out)
+
+
+@app.command(
+    context_settings={"allow_extra_args": True, "allow_interspersed_args": False},
+)
+def analyze(context: typer.Context, therapy: str) -> None:
+    """Analyse files offline. `faradic analyze THERAPY --help` lists the therapy's options."""
+    from faradic_ui.cli.analysing import analyze as run_analysis
+
+    run_analysis(therapy, context.args)
 
 
 @app.command()

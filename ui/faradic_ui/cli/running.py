@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, redirect_stdout
 from pathlib import Path
 
-from faradic_core import BadInput, Plan, Results, load_plan, validate
+from faradic_core import BadInput, Plan, Results, load_plan, suggest, validate
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_core.live.front import Front, LiveSession
@@ -23,11 +23,15 @@ from faradic_ui.formatting import clock_text
 Outcome = tuple[m.Status, Results | None, Path]
 
 
-def demo(therapy: str | None, seed: int, pulses: Path | None, as_json: bool) -> int:
+def demo(therapy: str | None, preset: str | None, seed: int, pulses: Path | None, as_json: bool) -> int:
     name = therapy or next(iter(installed("therapy")), "")
     output.check_writable(pulses, "--pulses")
     with redirect_stdout(sys.stderr):
-        values = Plugin.load("therapy", name).therapy().demo
+        described = Plugin.load("therapy", name).therapy()
+        presets = {each.name: each.plan for each in described.presets}
+        if preset and preset not in presets:
+            raise BadInput(f"--preset: {name} has none named '{preset}'. {suggest(preset, presets)}")
+        values = presets[preset] if preset else described.demo
         plan = validate(Plan, {**values, "therapy": name, "patient": "virtual patient", "seed": seed})
         outcome = _run_virtual(plan, Path(), m.Start())
     return _report(outcome, pulses, as_json)

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QApplication
 
-from faradic_core import BadInput
-from faradic_core.record import home
+from faradic_core import BadInput, home
 from faradic_ui.report.digest import read_digest
 from faradic_ui.report.document import Document, Subject
 

@@ -10,10 +10,9 @@ from types import TracebackType
 from PySide6.QtCore import QLibraryInfo, QLocale, Qt, QTimer, QTranslator
 from PySide6.QtWidgets import QApplication
 
-from faradic_core import BadInput
+from faradic_core import BadInput, home
 from faradic_core.live.front import Front
 from faradic_core.plugins import describe_error
-from faradic_core.record import home
 from faradic_ui.shell.preferences import Preferences
 from faradic_ui.shell.services import Services
 from faradic_ui.shell.window import MainWindow

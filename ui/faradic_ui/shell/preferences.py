@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from faradic_core.record import home
+from faradic_core import home
 
 
 class Preferences(BaseModel):
