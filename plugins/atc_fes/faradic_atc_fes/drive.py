@@ -1,0 +1,125 @@
+"""The one signal path: from a source's samples to each channel's level."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from faradic_atc_fes.atc import WINDOW_S
+from faradic_atc_fes.routing import Routing, combine
+from faradic_atc_fes.settings import Settings
+from faradic_atc_fes.timing import HOPS, Follower, Median
+from faradic_core import Array, Pulse, Samples, Stream
+from faradic_signals import CrossingCounter, EmgFilter
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """One of the back-to-back windows of 130 ms."""
+
+    emg: Array | None  # filtered, with a column for each routed input; None from a ready ATC stream
+    counts: list[int] | None  # each input's ATC; None until there are thresholds
+
+
+class Drive:
+    """`levels` holds each channel's smoothed ATC, whatever the size of the blocks that are fed."""
+
+    def __init__(self, settings: Settings, routing: Routing, stream: Stream) -> None:
+        self.needs_thresholds = stream.kind != "atc"
+        self._settings = settings
+        self._channels = routing.channels
+        self._columns = np.array(routing.columns)
+        self._rate_hz = stream.rate_hz
+        self._responsive = settings.timing == "responsive"
+        self._rows = max(1, round(WINDOW_S * stream.rate_hz))
+        hops = HOPS if self._responsive else 1
+        self._edges = [round(hop * self._rows / hops) for hop in range(hops + 1)]
+        mains_hz = (settings.mains_hz,) if settings.mains_hz else (50, 60)
+        self._filter = EmgFilter(stream.rate_hz, mains_hz) if self.needs_thresholds else None
+        self._counter: CrossingCounter | None = None
+        self.reset()
+
+    def set_thresholds(self, thresholds_mv: Sequence[float] | None) -> None:
+        """One for each routed input, or None to stop counting. The levels start again from 0."""
+        hysteresis = self._settings.hysteresis_percent / 100
+        self._counter = None if thresholds_mv is None else CrossingCounter(thresholds_mv, hysteresis)
+        self._forget_counts()
+
+    def reset(self) -> None:
+        """Forget the signal so far. The thresholds stay."""
+        if self._filter:
+            self._filter.reset()
+        self._next_index: int | None = None
+        self._window = np.empty((self._rows, len(self._columns)))
+        self._filled = self._hop = 0
+        self._settled = False
+        self._owed_hops = 0.0
+        self._forget_counts()
+
+    def _forget_counts(self) -> None:
+        if self._counter:
+            self._counter.reset()
+        self.levels = dict.fromkeys(self._channels, 0.0)
+        self._smoothers = {name: Follower() if self._responsive else Median() for name in self._channels}
+        self._atc = [0] * len(self._columns)
+        self._recent = deque([self._atc] * (len(self._edges) - 1))
+
+    def note_pulses(self, pulses: Sequence[Pulse]) -> None:
+        """Our own pulses, whose artefacts the EMG may hold."""
+
+    def feed(self, samples: Samples) -> list[Window]:
+        """Bring `levels` up to date. Returns the windows that these samples complete."""
+        # A few lost samples barely change a count. After a window's worth, the past is stale.
+        if self._next_index is not None and abs(samples.first_index - self._next_index) >= self._rows:
+            self.reset()
+        self._next_index = samples.first_index + len(samples.values)
+        block = samples.values.take(self._columns, axis=1)
+        return self._cut(self._filter.process(block)) if self._filter else self._take_counts(block)
+
+    def _cut(self, block: Array) -> list[Window]:
+        windows = []
+        while len(block):
+            start = self._filled
+            self._filled = min(self._rows, start + len(block))
+            self._window[start : self._filled] = block[: self._filled - start]
+            block = block[self._filled - start :]
+            # The notch takes the first window to lock on to the hum, which would count as crossings.
+            for first, end in zip(self._edges[self._hop :], self._edges[self._hop + 1 :], strict=False):
+                if end > self._filled:
+                    break
+                self._hop += 1
+                if self._counter and self._settled:
+                    self._slide(self._counter.count(self._window[first:end]))
+            if self._filled == self._rows:
+                if self._settled:
+                    windows.append(Window(self._window, self._atc if self._counter else None))
+                self._window, self._filled, self._hop, self._settled = np.empty_like(self._window), 0, 0, True
+        return windows
+
+    def _slide(self, counts: list[int]) -> None:
+        self._recent.append(counts)
+        oldest = self._recent.popleft()
+        self._atc = [atc + new - old for atc, new, old in zip(self._atc, counts, oldest, strict=True)]
+        self._smooth(self._atc)
+
+    def _take_counts(self, block: Array) -> list[Window]:
+        """Each row is a window's counts, and stands until the next. So the stream may have any rate."""
+        windows = []
+        for row in np.nan_to_num(block, posinf=0).clip(min=0).round().tolist():
+            counts = [int(count) for count in row]
+            self._owed_hops += HOPS / WINDOW_S / self._rate_hz
+            while self._owed_hops >= 0.5:
+                self._owed_hops -= 1
+                self._hop = (self._hop + 1) % HOPS
+                if self._responsive or not self._hop:
+                    self._smooth(counts)
+                if not self._hop:
+                    windows.append(Window(None, counts))
+        return windows
+
+    def _smooth(self, atc: Sequence[int]) -> None:
+        self.levels = {
+            name: self._smoothers[name].update(combine(atc, inputs))
+            for name, inputs in self._channels.items()
+        }
