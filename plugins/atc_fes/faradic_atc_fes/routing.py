@@ -42,7 +42,7 @@ class Routing:
     """The routed inputs. Everything after this counts inputs by their place in `columns`."""
 
     def __init__(self, routing: Mapping[str, Sequence[int | str]], stream: Stream) -> None:
-        if stream.rate_hz < MIN_EMG_RATE_HZ:
+        if stream.kind != "atc" and stream.rate_hz < MIN_EMG_RATE_HZ:
             raise BadInput(
                 f"devices.emg: {stream.rate_hz:g} samples a second are too few for raw EMG. "
                 f"Check the rate, or use a source with at least {MIN_EMG_RATE_HZ:g}."
@@ -59,7 +59,7 @@ class Routing:
     def _emg_columns(self, inputs: Sequence[int | str], key: str) -> list[int]:
         columns = [find_column(self._stream, reference, key) for reference in inputs]
         for column in columns:
-            if self._stream.units[column] not in _EMG_UNITS:
+            if self._stream.kind != "atc" and self._stream.units[column] not in _EMG_UNITS:
                 usable = [str(i + 1) for i, unit in enumerate(self._stream.units) if unit in _EMG_UNITS]
                 raise BadInput(
                     f"settings.{key}: {self._label(column)} is not EMG. "

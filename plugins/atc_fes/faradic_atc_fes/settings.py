@@ -19,32 +19,124 @@ def _number(least: float, most: float) -> Any:
 
 
 Width = Annotated[float, _number(10, 1000)]
+Frequency = Annotated[float, _number(1, 100)]
+Share = Annotated[float, _number(0, 1)]
+Modulation = Literal["current", "pulse_width"]
+MODULATIONS = {"current": "Current", "pulse_width": "Pulse width"}
+_BY_INPUT = "A row for each input, or one row named 'all' for every input."
+_IN_A_PROTOCOL = {"protocol": ["hip", "knee"]}
+
+
+class Outcome(Model):
+    """How an exercise last went with one modulation."""
+
+    charge_mc: Annotated[float, _number(0, 1e6)]  # the median of a repetition, over all channels
+    comfort: Annotated[int, _number(1, 10)] | None = None
+    fatigue: Annotated[int, _number(1, 5)] | None = None
 
 
 class Settings(Model):
     """ATC-FES settings."""
 
+    exercise: Annotated[
+        str | None,
+        _about("Exercise", "One from the library. It gives the electrodes, the routing and the modulation."),
+    ] = None
+    mode: Annotated[
+        Literal["therapist", "self", "stored"],
+        _about(
+            "Driver",
+            "Whose movement is copied. A stored profile is the one that an earlier calibration left.",
+            labels={"therapist": "Therapist", "self": "Patient's healthy limb", "stored": "Stored profile"},
+        ),
+    ] = "therapist"
+    protocol: Annotated[
+        Literal["hip", "knee"] | None,
+        _about(
+            "Protocol",
+            "The programme that the patient follows.",
+            labels={"hip": "After hip replacement", "knee": "After knee replacement"},
+            progress=True,
+        ),
+    ] = None
+    phase: Annotated[
+        int,
+        _number(1, 3),
+        _about(
+            "Phase",
+            "It advances once all its exercises have been done unaided and without pain.",
+            shown_when=_IN_A_PROTOCOL,
+            progress=True,
+        ),
+    ] = 1
     routing: Annotated[
         dict[str, Annotated[list[int | str], Field(min_length=1)]],
-        Field(min_length=1),
         _about(
             "Routing",
-            "The EMG inputs that drive each channel, by number from 1 or by name. Several are averaged.",
+            "The EMG inputs that drive each channel, by number from 1 or by name. Several are averaged. "
+            "Left out, it is the exercise's.",
             per_channel=True,
         ),
-    ]
+    ] = {}
     current_ma: Annotated[
         dict[str, Annotated[float, _number(0.1, 150)]],
-        _about("Current (I_max)", "The current at the driver's full effort.", unit="mA", per_channel=True),
-    ]
+        _about(
+            "Current (I_max)",
+            "The current at the driver's full effort. Left out, you find it step by step in the session.",
+            unit="mA",
+            per_channel=True,
+        ),
+    ] = {}
     modulation: Annotated[
-        Literal["current", "pulse_width"],
-        _about("Modulation", "What follows the driver's effort: the current, or the pulse width."),
-    ] = "current"
+        Modulation | None,
+        _about(
+            "Modulation",
+            "What follows the driver's effort. Left out, it is the exercise's choice, or else the current.",
+            labels=MODULATIONS,
+        ),
+    ] = None
+    repetitions: Annotated[
+        int, _number(1, 500), _about("Repetitions", "Live training ends after this many.")
+    ] = 10
+    exercise_file: Annotated[
+        str | None,
+        _about(
+            "Exercise file",
+            "The clinic's own exercise, in place of the library's.",
+            format="path",
+            advanced=True,
+        ),
+    ] = None
     timing: Annotated[
-        Literal["classic"],
-        _about("Timing", "Classic: the median of the last four back-to-back windows of 130 ms."),
-    ] = "classic"
+        Literal["responsive", "classic"],
+        _about(
+            "Timing",
+            "Responsive counts over a sliding window. Classic is the median of four back-to-back windows.",
+            labels={"responsive": "Responsive", "classic": "Classic"},
+            advanced=True,
+        ),
+    ] = "responsive"
+    frequency_modulation: Annotated[
+        bool,
+        _about("Frequency modulation", "The rate also follows the effort, from 20 Hz up.", advanced=True),
+    ] = False
+    calibrate_current: Annotated[
+        bool,
+        _about(
+            "Find I_max again",
+            "Find I_max step by step even where it is given, going no higher than the given value.",
+            advanced=True,
+        ),
+    ] = False
+    current_method: Annotated[
+        Literal["biomimetic", "pyramid"],
+        _about(
+            "I_max method",
+            "What is played at each step while I_max is found.",
+            labels={"biomimetic": "The profile, on all channels", "pyramid": "A pyramid, channel by channel"},
+            advanced=True,
+        ),
+    ] = "biomimetic"
     pulse_width_us: Annotated[
         Width | None,
         _about(
@@ -52,6 +144,7 @@ class Settings(Model):
             "The fixed width, or the widest in pulse-width modulation. "
             "Left out, it is 500 µs, or the most that the prescription allows if that is less.",
             unit="µs",
+            advanced=True,
         ),
     ] = None
     min_pulse_width_us: Annotated[
@@ -59,27 +152,54 @@ class Settings(Model):
         _about(
             "Least pulse width (PW_min)",
             "Where pulse-width modulation starts: the width that just contracts the muscle. "
-            "Left out, it is a fifth of the pulse width.",
+            "Left out, you find it in the session, or it is a fifth of the pulse width.",
             unit="µs",
+            advanced=True,
             per_channel=True,
         ),
     ] = {}
     frequency_hz: Annotated[
-        Annotated[float, _number(1, 100)] | None,
+        Frequency | None,
         _about(
             "Frequency",
-            "Pulses a second. Left out, it is 40 Hz, or the prescription's limit if that is less.",
+            "Pulses a second in training. Left out, it is 40 Hz, or the prescription's limit if that is less.",
             unit="Hz",
+            advanced=True,
         ),
     ] = None
-    repetitions: Annotated[
-        int, _number(1, 500), _about("Repetitions", "Live training ends after this many.")
-    ] = 10
+    warm_up_repetitions: Annotated[
+        Annotated[int, _number(0, 100)] | None,
+        _about("Warm-up repetitions", "Left out, 5 with an exercise and none without.", advanced=True),
+    ] = None
+    warm_up_frequency_hz: Annotated[
+        Frequency | None,
+        _about(
+            "Warm-up frequency",
+            "Left out, it is 35 Hz, or that of training if that is less.",
+            unit="Hz",
+            advanced=True,
+        ),
+    ] = None
+    recovery_s: Annotated[
+        float,
+        _number(0, 3600),
+        _about("Rest after warm-up", "The wait between warm-up and training.", unit="s", advanced=True),
+    ] = 600.0
     pause_s: Annotated[
         float,
         _number(0, 120),
-        _about("Pause", "The wait after a training repetition, before the next cue to move.", unit="s"),
+        _about("Pause", "The wait after a repetition, before the next cue to move.", unit="s", advanced=True),
     ] = 10.0
+    questions_s: Annotated[
+        Annotated[float, _number(0, 3600)] | None,
+        _about(
+            "Time for the questions",
+            "How long the comfort and fatigue form waits for an answer. 0 leaves it out. "
+            "Left out, 120 s with an exercise and 0 without.",
+            unit="s",
+            advanced=True,
+        ),
+    ] = None
     move_s: Annotated[
         float,
         _number(0.5, 20),
@@ -93,22 +213,47 @@ class Settings(Model):
     calibration_repetitions: Annotated[
         int,
         _number(4, 20),
-        _about("Calibration repetitions", "How many movements set ATC_max, live.", advanced=True),
+        _about("Calibration repetitions", "How many regular movements make the profile.", advanced=True),
     ] = 4
+    group_factor: Annotated[
+        float,
+        Field(ge=0, lt=1, strict=True),
+        _about(
+            "Group factor",
+            "A movement starts when more than this share of the inputs is active. At 0, one is enough.",
+            advanced=True,
+        ),
+    ] = 0.0
+    end_windows: Annotated[
+        Annotated[int, _number(1, 50)] | None,
+        _about(
+            "End of a movement",
+            "The silent windows of 130 ms that end a movement. Left out, it suits the driver's rests.",
+            advanced=True,
+        ),
+    ] = None
     threshold_mv: Annotated[
         dict[str, Annotated[float, _number(1e-9, 1e9)]],
         _about(
             "Threshold",
-            "By input, or one number for all. Given, it replaces the measurement at rest.",
+            f"{_BY_INPUT} Given, it replaces the measurement at rest.",
             unit="mV",
             advanced=True,
         ),
     ] = {}
+    check_rest: Annotated[
+        bool,
+        _about(
+            "Check the threshold",
+            "Try a given threshold at rest first, and calibrate again if the baseline crosses it.",
+            advanced=True,
+        ),
+    ] = False
     atc_max: Annotated[
         dict[str, Annotated[int, _number(0, 100)]],
         _about(
             "ATC_max",
-            "The crossings in a window at full effort: by input, or one number for all. "
+            f"The crossings in a window at full effort. {_BY_INPUT} "
             "Given, it replaces the calibration repetitions.",
             advanced=True,
         ),
@@ -127,6 +272,20 @@ class Settings(Model):
         Literal[50, 60] | None,
         _about("Mains", "The hum to remove. Left out, both 50 and 60 Hz are.", unit="Hz", advanced=True),
     ] = None
+    profile: Annotated[
+        dict[str, Annotated[list[Share], Field(min_length=1, max_length=500)]],
+        _about(
+            "Profile", "Each channel's effort through one movement, from 0 to 1, every 130 ms.", hidden=True
+        ),
+    ] = {}
+    exercises_done: Annotated[
+        list[str],
+        _about("Exercises done", "Those done unaided and without pain.", hidden=True, progress=True),
+    ] = []
+    outcomes: Annotated[
+        dict[str, dict[Modulation, Outcome]],
+        _about("Past results", "The latest of each exercise, by modulation.", hidden=True, progress=True),
+    ] = {}
 
     @field_validator("modulation", mode="before")
     @classmethod
