@@ -79,3 +79,53 @@ def test_an_unknown_unit_is_said_and_can_be_given(player):
 def test_a_wrong_address_names_the_key(player, uri, message):
     with pytest.raises(BadInput, match=r"devices\.emg: .*" + message):
         player(uri)
+
+
+def opened(folder, uri):
+    return faradic_driver().device(Address.parse("emg", uri, folder))
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "period_s"),
+    [
+        ("a,b\n0,1\n3,4\n7,2\n", "", 0.13),
+        ("a,b\n0,1\n3,4\n7,2\n", "&rate=10", 0.1),
+        ("time [s],a,b\n0,0,1\n0.05,3,4\n0.1,7,2\n", "", 0.05),
+    ],
+)
+def test_counts_play_a_row_at_a_time(tmp_path, text, options, period_s):
+    (tmp_path / "counts.csv").write_text(text)
+    device = opened(tmp_path, "file:counts.csv?kind=atc" + options)
+    device.set_running(True, 0.0)
+    blocks = play(device)
+    assert device.stream.kind == "atc"
+    assert [block.values.tolist() for block in blocks] == [[[0, 1]], [[3, 4]], [[7, 2]]]
+    assert [block.time_s for block in blocks] == pytest.approx([0, period_s, 2 * period_s])
+
+
+def test_an_angle_plays_in_degrees(tmp_path, shared):
+    (tmp_path / "arm.csv").write_text("time [s],biceps [mV],elbow [rad]\n0,1,0\n0.01,2,1.5708\n0.02,1,0\n")
+    stream = opened(tmp_path, "file:arm.csv?kind=angle").stream
+    assert (stream.kind, stream.names, stream.units) == ("angle", ("elbow",), ("deg",))
+    assert stream.recording[:, 0] == pytest.approx([0, 90, 0], abs=0.01)
+    knee = opened(shared / "data/emg_voluntary", "file:knee_extension_1N.txt?kind=angle&columns=5&rate=1000")
+    assert knee.stream.recording.shape[1] == 1
+    assert 45 < np.ptp(knee.stream.recording) < 120
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("kind=atc", "sample 2 of 'b' is 0.5"),
+        ("kind=atc&unit=mV", "no unit"),
+        ("kind=atc&columns=1", "holds no counts. Choose from: 2"),
+        ("kind=angle&columns=1&rate=50", "holds no angles"),
+        ("kind=angle&unit=mV", "not a unit of angle"),
+        ("kind=angle", "sampling rate"),
+        ("kind=force", "option kind"),
+    ],
+)
+def test_the_wrong_kind_is_refused(tmp_path, options, message):
+    (tmp_path / "mixed.csv").write_text("a [mV],b\n1,2\n2,0.5\n3,1\n")
+    with pytest.raises(BadInput, match=message):
+        opened(tmp_path, "file:mixed.csv?" + options)

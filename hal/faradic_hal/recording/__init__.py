@@ -1,1 +1,1 @@
-"""A recording, played as an EMG source."""
+"""A recording, played as a sensor."""

@@ -2,17 +2,20 @@
 
 import os
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field, field_validator
 
 from faradic_core import Address, BadInput, Driver, Model, hookimpl
 from faradic_hal.recording.driver import Player
-from faradic_signals import read_recording
+from faradic_hal.recording.kinds import angle_stream, atc_stream
+from faradic_signals import Recording, read_recording
 
 EXAMPLE = "file:recording.txt?rate=1000"
 
 
 class Options(Model):
+    kind: Literal["emg", "atc", "angle"] = "emg"
     rate: float | None = Field(None, gt=0, le=1e6)
     unit: str | None = None
     columns: tuple[int, ...] | None = None
@@ -30,7 +33,8 @@ def _player(address: Address) -> Player:
     path = address.folder / Path(os.path.expanduser(address.target))  # noqa: PTH111 (pathlib's can raise)
     try:
         recording = read_recording(path, rate_hz=options.rate)
-        stream = recording.as_stream(unit=options.unit, columns=options.columns)
+        as_stream = {"emg": Recording.as_stream, "atc": atc_stream, "angle": angle_stream}[options.kind]
+        stream = as_stream(recording, unit=options.unit, columns=options.columns)
     except BadInput as error:
         raise address.refuse(str(error)) from None
     notes = list(recording.notes)
@@ -42,9 +46,9 @@ def _player(address: Address) -> Player:
 @hookimpl
 def faradic_driver() -> Driver:
     return Driver(
-        title="A recording, played as EMG",
+        title="A recording, played as a sensor",
         api_version=1,
-        abilities=("emg",),
+        abilities=("emg", "atc", "angle"),
         checked_against="public recordings",
         example_uri=EXAMPLE,
         device=_player,
