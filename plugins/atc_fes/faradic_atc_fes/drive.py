@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from faradic_atc_fes.atc import WINDOW_S
-from faradic_atc_fes.routing import Routing, combine
+from faradic_atc_fes.routing import Routing
 from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.timing import HOPS, Follower, Median
 from faradic_core import Array, Pulse, Samples, Stream
@@ -120,6 +120,6 @@ class Drive:
 
     def _smooth(self, atc: Sequence[int]) -> None:
         self.levels = {
-            name: self._smoothers[name].update(combine(atc, inputs))
+            name: self._smoothers[name].update([atc[index] for index in inputs])
             for name, inputs in self._channels.items()
         }
