@@ -1,7 +1,8 @@
 """Models of people for simulated sessions. They share no code with the therapies that they test."""
 
 from faradic_sim.emg import SurfaceEmg
+from faradic_sim.evoked import EvokedEmg
 from faradic_sim.joint import Joint
 from faradic_sim.muscle import StimulatedMuscle
 
-__all__ = ["Joint", "StimulatedMuscle", "SurfaceEmg"]
+__all__ = ["EvokedEmg", "Joint", "StimulatedMuscle", "SurfaceEmg"]

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from faradic_core import Pulse
-from faradic_sim import Joint, StimulatedMuscle, SurfaceEmg
+from faradic_sim import EvokedEmg, Joint, StimulatedMuscle, SurfaceEmg
 
 TIMES_S = np.arange(20_000) / 2000
 
@@ -51,3 +51,26 @@ def test_the_joint_settles_where_the_muscle_balances_gravity_and_keeps_inside_it
     for activation, angle_deg in [(0.5, math.degrees(math.asin(6 / 10))), (1, 85), (-1, -30), (0, 0)]:
         joint.advance(activation, 5)
         assert joint.angle_deg == pytest.approx(angle_deg, abs=0.1)
+
+
+def evoked(current_ma, width_us, blocks=1):
+    """One row for each of 100 pulses, in steps of 0.5 ms."""
+    model = EvokedEmg(seed=0)
+    for time_s in TIMES_S[::200]:
+        model.stimulate(Pulse(time_s, 1, current_ma, width_us))
+    return np.hstack([model.sample(part) for part in np.array_split(TIMES_S, blocks)]).reshape(100, 200)
+
+
+def test_an_artefact_is_large_and_brief_whatever_the_blocks():
+    sweeps = evoked(30, 300)
+    assert sweeps[:, 0] == pytest.approx(6, abs=0.05)
+    assert abs(sweeps[:, 45:]).max() < 0.001
+    assert np.allclose(sweeps, evoked(30, 300, blocks=77), atol=1e-6)
+
+
+def test_the_m_wave_needs_recruitment_grows_with_charge_and_varies():
+    none, weak, wider, stronger = (
+        evoked(*pulse)[:, 8:40].max(axis=1) for pulse in [(6, 300), (20, 300), (20, 500), (30, 300)]
+    )
+    assert none.max() <= 0 < weak.mean() < wider.mean() < stronger.mean()
+    assert 0.1 < stronger.std() / stronger.mean() < 0.25

@@ -55,6 +55,7 @@ class Placement(Model):
     inputs: Annotated[tuple[Annotated[int, Field(strict=True)], ...], Field(min_length=1)]
     site: Site
     other_side: bool = False  # on the limb that is not being treated
+    antagonist: bool = False  # it turns a simulated joint the other way
 
     @property
     def electrode_area_cm2(self) -> float:
