@@ -13,7 +13,8 @@ import numpy as np
 from faradic_atc_fes.atc import WINDOW_S, ClassicTiming, Windows
 from faradic_atc_fes.calibration import Calibration
 from faradic_atc_fes.modulation import Modulator
-from faradic_atc_fes.repetitions import MIN_WINDOWS, median_peaks
+from faradic_atc_fes.profile import MIN_REPETITIONS, extract, segment
+from faradic_atc_fes.repetitions import MIN_WINDOWS
 from faradic_atc_fes.routing import Routing, combine
 from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.thresholds import Levels, above_baseline, find_contractions, median_of_three, rms, runs
@@ -48,20 +49,35 @@ class FirstPass:
     def complete(self, calibration: Calibration, modulators: Mapping[str, Modulator]) -> None:
         """Fill in what the settings left out."""
         if calibration.thresholds_mv is None:
-            tried = [self._best_thresholds(name, modulators[name]) for name in self._routing.channels]
-            calibration.thresholds_mv = [
-                max(found[index] for found in tried if index in found) for index in range(len(self._active))
-            ]
+            calibration.thresholds_mv = self.thresholds(modulators)
         if calibration.atc_max is None:
-            counts, _ = self._play(calibration.thresholds_mv)
-            peaks = {name: self._peaks(name, counts) for name in self._routing.channels}
-            calibration.atc_max = median_peaks(self._routing, peaks)
+            calibration.atc_max = self._atc_max(self.counts(calibration.thresholds_mv))
         for name, inputs in self._routing.channels.items():
             if combine(calibration.atc_max, inputs) == 0:
                 raise BadInput(
                     f"settings.routing.{name}: the EMG of {self._routing.describe(name)} hardly crosses its "
                     "threshold. Route a more active input, or lower threshold_mv if you gave it."
                 )
+
+    def thresholds(self, modulators: Mapping[str, Modulator]) -> list[float]:
+        """One for each input. A channel with no modulator is only analysed, so its movements count too."""
+        tried = [self._best_thresholds(name, modulators.get(name)) for name in self._routing.channels]
+        return [max(found[index] for found in tried if index in found) for index in range(len(self._active))]
+
+    def counts(self, thresholds: list[float]) -> Array:
+        """Each input's ATC in each window. Row 0 is the second window: the filter takes the first."""
+        return self._play(thresholds)[0]
+
+    def _atc_max(self, counts: Array) -> list[int]:
+        """From each channel's regular repetitions, or from all its contractions if too few are regular."""
+        atc_max = np.zeros(counts.shape[1], dtype=int)
+        for name, inputs in self._routing.channels.items():
+            own = list(inputs)
+            extraction = extract(counts[:, own])
+            enough = len(extraction.kept) >= MIN_REPETITIONS
+            peaks = extraction.atc_max if enough else self._median_peaks(name, counts)[own]
+            atc_max[own] = np.maximum(atc_max[own], peaks)
+        return [int(peak) for peak in atc_max]
 
     def _find(self, name: str, steps: list[float]) -> list[tuple[int, int]]:
         inputs = self._routing.channels[name]
@@ -75,10 +91,10 @@ class FirstPass:
         problem = "no contraction stands out from the rest" if any(steps[i] for i in inputs) else "it is flat"
         raise BadInput(
             f"settings.routing.{name}: nothing to calibrate on in {self._routing.describe(name)}: {problem}. "
-            "Route another input, or use a recording with a few repetitions and rests between them."
+            "Choose another input, or use a recording with a few repetitions and rests between them."
         )
 
-    def _best_thresholds(self, name: str, modulator: Modulator) -> dict[int, float]:
+    def _best_thresholds(self, name: str, modulator: Modulator | None) -> dict[int, float]:
         inputs, contractions = self._routing.channels[name], self._contractions[name]
         levels = {i: Levels.measure(self._envelopes[:, i], contractions) for i in inputs if self._active[i]}
         # An input with no contractions gets a threshold clear of all that it holds. It is no lower than its
@@ -95,13 +111,20 @@ class FirstPass:
         costs = np.convolve(np.pad(faults, 1, mode="edge"), [0.15, 1, 0.15], mode="valid")
         return candidates[int(np.argmin(costs + 0.8 * np.abs(np.log(_SCALES))))]
 
-    def _faults(self, name: str, modulator: Modulator, thresholds: list[float]) -> float:
+    def _faults(self, name: str, modulator: Modulator | None, thresholds: list[float]) -> float:
         """How far these thresholds are from one burst over each contraction, and silence between."""
         counts, levels = self._play(thresholds)
-        peaks = np.ceil(np.median(self._peaks(name, counts), axis=0)).astype(int).tolist()
-        atc_max = combine(peaks, self._routing.channels[name])
+        atc_max = combine(self._median_peaks(name, counts).tolist(), self._routing.channels[name])
         level = np.array([min(row[name], atc_max) for row in levels])
-        on = np.array([train is not None for train in modulator.table(atc_max)])[level]
+        if modulator:
+            on = np.array([train is not None for train in modulator.table(atc_max)])[level]
+            return self._mismatch(name, on, level, atc_max)
+        moving = np.zeros(len(level), dtype=bool)
+        for start, end in segment(median_of_three(counts))[0]:
+            moving[start + _LAG_WINDOWS : end + _LAG_WINDOWS] = True
+        return sum(self._mismatch(name, on, level, atc_max) for on in (level > 0, moving))
+
+    def _mismatch(self, name: str, on: Array, level: Array, atc_max: int) -> float:
         bursts = np.array(runs(on), dtype=int).reshape(-1, 2)
         spans = np.array(self._contractions[name]) + _LAG_WINDOWS
         overlaps = (bursts[:, :1] < spans[:, 1]) & (bursts[:, 1:] > spans[:, 0])
@@ -122,9 +145,11 @@ class FirstPass:
         played = [timing.update(window) for window in self._windows]
         return np.array([counts for counts, _ in played]), [levels for _, levels in played]
 
-    def _peaks(self, name: str, counts: Array) -> list[list[int]]:
-        smoothed = median_of_three(counts).astype(int)
-        return [smoothed[start:end].max(axis=0).tolist() for start, end in self._contractions[name]]
+    def _median_peaks(self, name: str, counts: Array) -> Array:
+        smoothed = median_of_three(counts)
+        peaks = [smoothed[start:end].max(axis=0) for start, end in self._contractions[name]]
+        rounded: Array = np.ceil(np.median(peaks, axis=0)).astype(int)  # up, which stimulates less
+        return rounded
 
 
 def _resolution(values: Array, label: str) -> float:
@@ -132,7 +157,7 @@ def _resolution(values: Array, label: str) -> float:
     if not np.isfinite(values).all():
         raise BadInput(
             f"devices.emg: {label} has missing or infinite values, first at sample "
-            f"{np.argmin(np.isfinite(values)) + 1}. Mend the recording, or route another input."
+            f"{np.argmin(np.isfinite(values)) + 1}. Mend the recording, or choose another input."
         )
     differences = np.diff(np.unique(values))
     return float(differences.min()) if len(differences) else 0.0

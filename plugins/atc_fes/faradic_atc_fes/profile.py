@@ -19,6 +19,7 @@ MIN_REPETITIONS = 4  # to extract a profile from
 _ACTIVE_WINDOWS = 3  # the paper's N
 _ACTIVE_PEAK = 3
 _SHORTEST_END = 3  # one silent window already breaks the activity for this long
+_DOUBLE = 1.8  # times the usual length: two movements and the rest between them
 
 _Rows = tuple[tuple[int, ...], ...]
 
@@ -73,10 +74,7 @@ def extract(
     """
     atc = np.asarray(atc)
     smoothed = median_of_three(atc).astype(int) if len(atc) >= _ACTIVE_WINDOWS else np.zeros_like(atc)
-    stretches = runs(_group_activity(smoothed, group_factor))
-    if end_windows is None:
-        end_windows = _fitting_end([start - end for (_, end), (start, _) in pairwise(stretches)])
-    spans = _join(stretches, end_windows)
+    spans, end_windows = segment(smoothed, group_factor, end_windows)
     if spans and not ended and len(atc) - spans[-1][1] < end_windows:
         spans.pop()
     values = [smoothed[start:end] for start, end in spans]
@@ -97,6 +95,16 @@ def extract(
     return Extraction(movements, matrix, profile, atc_max, end_windows)
 
 
+def segment(
+    smoothed: Array, group_factor: float = 0.0, end_windows: int | None = None
+) -> tuple[list[tuple[int, int]], int]:
+    """Each movement's start and end, exclusive, and the `end_windows` that was used."""
+    stretches = runs(_group_activity(smoothed, group_factor))
+    if end_windows is None:
+        end_windows = _fitting_end(stretches)
+    return _join(stretches, end_windows), end_windows
+
+
 def _group_activity(smoothed: Array, group_factor: float) -> Array:
     """For each window, whether enough inputs are active in the few windows that end with it."""
     flags = np.zeros(len(smoothed), dtype=bool)
@@ -108,13 +116,23 @@ def _group_activity(smoothed: Array, group_factor: float) -> Array:
     return flags
 
 
-def _fitting_end(gaps: list[int]) -> int:
+def _fitting_end(stretches: list[tuple[int, int]]) -> int:
     """The longest end, up to the published one, that still tells the rests from the dips in a movement."""
+    gaps = [start - end for (_, end), (start, _) in pairwise(stretches)]
     if not gaps:
         return END_WINDOWS
     # The upper quartile is a rest even when every movement has a dip, and one long break does not move it.
     least = max(_SHORTEST_END, float(np.percentile(gaps, 75)) / 2)
-    return min([END_WINDOWS, *(gap for gap in gaps if gap >= least)])
+    usual = min([END_WINDOWS, *(gap for gap in gaps if gap >= least)])
+    # One hurried rest shows as a movement of double length. An end that would split most of them is wrong.
+    lengths = np.diff(_join(stretches, usual)).ravel()
+    longest = _DOUBLE * np.median(lengths)
+    if len(lengths) > 2 and lengths.max() > longest:
+        for shorter in sorted({gap for gap in gaps if _SHORTEST_END <= gap < usual}, reverse=True):
+            parts = np.diff(_join(stretches, shorter))
+            if parts.max() <= longest and len(parts) <= 1.5 * len(lengths):
+                return shorter
+    return usual
 
 
 def _join(stretches: list[tuple[int, int]], end_windows: int) -> list[tuple[int, int]]:
