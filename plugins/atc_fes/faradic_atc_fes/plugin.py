@@ -1,9 +1,10 @@
 """The entry point."""
 
+from faradic_atc_fes.analysis import Analysis, analyze
 from faradic_atc_fes.procedure import AtcProcedure
 from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.virtual import VirtualPair
-from faradic_core import Plan, Procedure, Role, Setup, Therapy, VirtualPatient, hookimpl
+from faradic_core import Plan, Procedure, Results, Role, Setup, Therapy, VirtualPatient, hookimpl
 
 _DEMO = {
     "devices": {"emg": "sim:trentadue", "stimulator": "sim:rehastim2"},
@@ -35,6 +36,7 @@ def faradic_therapy() -> Therapy:
         api_version=1,
         roles=(Role("emg", "Driver's EMG", ("emg",)), Role("stimulator", "Stimulator", ("pulse_train",))),
         settings=Settings,
+        analysis=Analysis,
         demo=_DEMO,
     )
 
@@ -47,3 +49,8 @@ def faradic_procedure(settings: Settings, setup: Setup) -> Procedure:
 @hookimpl
 def faradic_virtual_patient(plan: Plan) -> VirtualPatient:
     return VirtualPair(plan)
+
+
+@hookimpl
+def faradic_analyze(options: Analysis) -> Results:
+    return analyze(options)
