@@ -3,15 +3,19 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import add, sub
 
 import numpy as np
 
+from faradic_atc_fes.artefacts import Blanker
 from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.routing import Routing
 from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.timing import HOPS, Follower, Median
 from faradic_core import Array, Pulse, Samples, Stream
 from faradic_signals import CrossingCounter, EmgFilter
+
+_LEAST_SHARE = 0.2  # a count from less of the window than this is not scaled up any further
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,13 +39,15 @@ class Drive:
         self._rows = max(1, round(WINDOW_S * stream.rate_hz))
         hops = HOPS if self._responsive else 1
         self._edges = [round(hop * self._rows / hops) for hop in range(hops + 1)]
-        mains_hz = (settings.mains_hz,) if settings.mains_hz else (50, 60)
-        self._filter = EmgFilter(stream.rate_hz, mains_hz) if self.needs_thresholds else None
+        self._mains_hz = (settings.mains_hz,) if settings.mains_hz else (50, 60)
+        self._filter = EmgFilter(stream.rate_hz, self._mains_hz) if self.needs_thresholds else None
+        self._thresholds_mv: Sequence[float] | None = None
         self._counter: CrossingCounter | None = None
         self.reset()
 
     def set_thresholds(self, thresholds_mv: Sequence[float] | None) -> None:
         """One for each routed input, or None to stop counting. The levels start again from 0."""
+        self._thresholds_mv = thresholds_mv
         hysteresis = self._settings.hysteresis_percent / 100
         self._counter = None if thresholds_mv is None else CrossingCounter(thresholds_mv, hysteresis)
         self._forget_counts()
@@ -63,10 +69,17 @@ class Drive:
         self.levels = dict.fromkeys(self._channels, 0.0)
         self._smoothers = {name: Follower() if self._responsive else Median() for name in self._channels}
         self._atc = [0] * len(self._columns)
-        self._recent = deque([self._atc] * (len(self._edges) - 1))
+        # For each hop: every input's crossings, and last the rows that were blanked.
+        self._tally = self._sums = [0] * (len(self._columns) + 1)
+        self._recent = deque([self._sums] * (len(self._edges) - 1))
+        self._blanker: Blanker | None = None
+        if self._settings.mode == "self" and self._filter and self._thresholds_mv is not None:
+            self._blanker = Blanker(self._rate_hz, self._mains_hz, self._thresholds_mv)
 
     def note_pulses(self, pulses: Sequence[Pulse]) -> None:
         """Our own pulses, whose artefacts the EMG may hold."""
+        if self._blanker:
+            self._blanker.note_pulses(pulses)
 
     def feed(self, samples: Samples) -> list[Window]:
         """Bring `levels` up to date. Returns the windows that these samples complete."""
@@ -75,32 +88,44 @@ class Drive:
             self.reset()
         self._next_index = samples.first_index + len(samples.values)
         block = samples.values.take(self._columns, axis=1)
-        return self._cut(self._filter.process(block)) if self._filter else self._take_counts(block)
+        if not self._filter:
+            return self._take_counts(block)
+        if not self._blanker:
+            return self._cut(self._filter.process(block), True)
+        if any(self.levels.values()):
+            self._blanker.expect()  # the first artefact comes before the first report
+        pieces = self._blanker.process(block)
+        return [window for piece, real in pieces for window in self._cut(self._filter.process(piece), real)]
 
-    def _cut(self, block: Array) -> list[Window]:
+    def _cut(self, block: Array, real: bool) -> list[Window]:
         windows = []
         while len(block):
-            start = self._filled
-            self._filled = min(self._rows, start + len(block))
-            self._window[start : self._filled] = block[: self._filled - start]
-            block = block[self._filled - start :]
+            edge = self._edges[self._hop + 1]
+            part, block = block[: edge - self._filled], block[edge - self._filled :]
+            self._window[self._filled : self._filled + len(part)] = part
+            self._filled += len(part)
             # The notch takes the first window to lock on to the hum, which would count as crossings.
-            for first, end in zip(self._edges[self._hop :], self._edges[self._hop + 1 :], strict=False):
-                if end > self._filled:
-                    break
-                self._hop += 1
-                if self._counter and self._settled:
-                    self._slide(self._counter.count(self._window[first:end]))
+            if self._counter and self._settled:
+                counts = self._counter.count(part)
+                found = [*counts, 0] if real else [*(0 for _ in counts), len(part)]
+                self._tally = list(map(add, self._tally, found))
+                if self._filled == edge:
+                    self._slide()
+            self._hop += self._filled == edge
             if self._filled == self._rows:
                 if self._settled:
                     windows.append(Window(self._window, self._atc if self._counter else None))
                 self._window, self._filled, self._hop, self._settled = np.empty_like(self._window), 0, 0, True
         return windows
 
-    def _slide(self, counts: list[int]) -> None:
-        self._recent.append(counts)
-        oldest = self._recent.popleft()
-        self._atc = [atc + new - old for atc, new, old in zip(self._atc, counts, oldest, strict=True)]
+    def _slide(self) -> None:
+        self._sums = list(map(sub, map(add, self._sums, self._tally), self._recent.popleft()))
+        self._recent.append(self._tally)
+        self._tally = [0] * len(self._tally)
+        *self._atc, blanked = self._sums
+        if blanked:
+            scale = 1 / max(1 - blanked / self._rows, _LEAST_SHARE)
+            self._atc = [round(count * scale) for count in self._atc]
         self._smooth(self._atc)
 
     def _take_counts(self, block: Array) -> list[Window]:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from faradic_atc_fes.artefacts import fastest_hz
 from faradic_atc_fes.settings import Settings
 from faradic_core import BadInput, Capabilities, Channel, Setup, Train
 
@@ -23,6 +24,7 @@ class Modulator:
     current_ma: float | None  # I_max, or None until it is calibrated
     min_pulse_width_us: float  # PW_min
     frequency_hz: float
+    fastest_hz: float  # a driver who is stimulated needs room for EMG between the pulses
     by_width: bool
     by_frequency: bool
     chosen_width_us: float | None
@@ -45,7 +47,7 @@ class Modulator:
     @property
     def full(self) -> Train:
         """The most that it asks for."""
-        return Train(self.current_ma or 0.0, self.pulse_width_us, self.frequency_hz)
+        return Train(self.current_ma or 0.0, self.pulse_width_us, min(self.frequency_hz, self.fastest_hz))
 
     def table(self, atc_max: int, intensity: float = 1.0) -> list[Train | None]:
         """The train for each ATC from 0 to `atc_max`."""
@@ -59,7 +61,7 @@ class Modulator:
         current_ma, width_us, frequency_hz = (
             self.current_ma * intensity,
             self.pulse_width_us,
-            self.frequency_hz,
+            min(self.frequency_hz, self.fastest_hz),
         )
         if self.by_width:
             width_us -= (1 - effort) * max(0.0, width_us - self.min_pulse_width_us)
@@ -97,6 +99,7 @@ def _modulator(name: str, frequency_hz: float, settings: Settings, setup: Setup)
         current_ma=current_ma,
         min_pulse_width_us=device.min_pulse_width_us,
         frequency_hz=frequency_hz,
+        fastest_hz=fastest_hz(len(settings.routing)) if settings.mode == "self" else math.inf,
         by_width=settings.modulation == "pulse_width",
         by_frequency=settings.frequency_modulation,
         chosen_width_us=settings.pulse_width_us,

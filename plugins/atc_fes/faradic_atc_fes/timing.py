@@ -9,6 +9,7 @@ HOPS = 13  # the sliding window moves on this many times in its own length: ever
 _START_CROSSINGS = 3  # in one window, over all of a channel's inputs: rest has strays, and pairs of them
 _START_MEAN = 0.95  # a faint contraction starts by lasting
 _STOP_MEAN = 0.5
+_STOP_HOPS = 20  # with an empty window
 _MEAN_HOPS = 20
 _BACKGROUND_HOPS = 30
 _PLAY = 0.5  # in crossings
@@ -38,6 +39,7 @@ class Follower:
         self._earlier = deque([0] * HOPS)
         self._background = self._mean = self._level = 0.0
         self._age = 0  # hops since the burst began, or 0 at rest
+        self._empty_hops = 0
 
     def update(self, counts: Sequence[float]) -> float:
         crossings, inputs = sum(counts), len(counts)
@@ -55,6 +57,9 @@ class Follower:
             self._age = 1
         # A young burst is averaged over itself alone, so that the rest before it does not hold it down.
         self._mean += (atc - self._mean) / min(self._age or _MEAN_HOPS, _MEAN_HOPS)
+        self._empty_hops = 0 if atc else self._empty_hops + 1
+        if self._empty_hops >= _STOP_HOPS:
+            self._mean = 0.0
         if self._mean < (_STOP_MEAN / 2 if atc else _STOP_MEAN):
             self._age = 0
         if not self._age:
