@@ -59,7 +59,7 @@ class Drive:
         self._next_index: int | None = None
         self._window = np.empty((self._rows, len(self._columns)))
         self._filled = self._hop = 0
-        self._settled = False
+        self._finished = 0  # windows
         self._owed_hops = 0.0
         self._forget_counts()
 
@@ -105,7 +105,7 @@ class Drive:
             self._window[self._filled : self._filled + len(part)] = part
             self._filled += len(part)
             # The notch takes the first window to lock on to the hum, which would count as crossings.
-            if self._counter and self._settled:
+            if self._counter and self._finished:
                 counts = self._counter.count(part)
                 found = [*counts, 0] if real else [*(0 for _ in counts), len(part)]
                 self._tally = list(map(add, self._tally, found))
@@ -113,9 +113,10 @@ class Drive:
                     self._slide()
             self._hop += self._filled == edge
             if self._filled == self._rows:
-                if self._settled:
+                if self._finished:
                     windows.append(Window(self._window, self._atc if self._counter else None))
-                self._window, self._filled, self._hop, self._settled = np.empty_like(self._window), 0, 0, True
+                self._window, self._filled, self._hop = np.empty_like(self._window), 0, 0
+                self._finished += 1
         return windows
 
     def _slide(self) -> None:
@@ -126,7 +127,9 @@ class Drive:
         if blanked:
             scale = 1 / max(1 - blanked / self._rows, _LEAST_SHARE)
             self._atc = [round(count * scale) for count in self._atc]
-        self._smooth(self._atc)
+        # Strong hum rings into the second window too. A median ignores one window, but a follower would start.
+        if not self._responsive or self._finished >= 3:
+            self._smooth(self._atc)
 
     def _take_counts(self, block: Array) -> list[Window]:
         """Each row is a window's counts, and stands until the next. So the stream may have any rate."""
