@@ -16,7 +16,7 @@ from faradic_atc_fes.profile_views import profile_views
 from faradic_atc_fes.routing import Routing
 from faradic_atc_fes.settings import Settings
 from faradic_core import Array, BadInput, Measure, Model, Results, Stream, Table
-from faradic_signals import Recording, Signal, compare_motion, read_recording
+from faradic_signals import Recording, compare_motion, read_recording
 
 _DEGREES = {"deg": 1.0, "rad": 180 / np.pi}
 _MAX_REPETITIONS_SHOWN = 12  # in the similarity table, which has a column for each
@@ -146,19 +146,12 @@ def _in_terms_of_flags() -> Iterator[None]:
 
 
 def _emg(recording: Recording, options: Analysis) -> Stream:
-    stream = recording.as_stream(unit=options.unit, columns=options.inputs)
-    for number in options.inputs:
-        if _is_slower(recording.signals[number - 1], recording):
-            raise BadInput(
-                f"inputs: input {number} is far shorter than the others, so not EMG. Leave it out."
-            )
-    return stream
-
-
-def _is_slower(signal: Signal, recording: Recording) -> bool:
-    """Whether it fills few of the rows, as a slower sensor does in a file that gives one rate for all."""
-    alike = [len(other.values) for other in recording.signals if other.rate_hz == signal.rate_hz]
-    return len(signal.values) < max(alike) / 2
+    longest = max(len(signal.values) for signal in recording.signals)
+    for number, signal in enumerate(recording.signals, 1):
+        # The reader gives such a column no rate, and would ask for a --rate that cannot help.
+        if number in options.inputs and signal.rate_hz is None and len(signal.values) < longest / 2:
+            raise BadInput(f"inputs: input {number} is far shorter than the rest, so not EMG. Leave it out.")
+    return recording.as_stream(unit=options.unit, columns=options.inputs)
 
 
 def _warnings(found: Extraction, counts: Array, stream: Stream, routing: Routing) -> Iterator[str]:
@@ -217,7 +210,7 @@ def _angle(source: str, recording: Recording, rate_hz: float | None) -> tuple[Ar
         raise BadInput(f"{where}: '{signal.name}' is in {signal.unit}. Choose a column in deg or rad.")
     if signal.flaw:
         raise BadInput(f"{where}: {signal.flaw}. Correct the file.")
-    if signal.rate_hz is None or _is_slower(signal, recording):
+    if signal.rate_hz is None:
         raise BadInput(
             f"{where} does not state the rate of '{signal.name}'. Export it with a time column, "
             "or give --rate if it is sampled like the EMG."
