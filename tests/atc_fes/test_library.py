@@ -64,9 +64,9 @@ def test_every_exercise_has_a_valid_preset_and_a_line_in_the_manual():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
 def test_a_clinic_adds_the_manual_s_example(folder, encoding):
-    text = OWN.replace("Wrist extension", "Hände").replace("\n", "\r\n")
+    text = OWN.replace("Wrist flexion", "Hände").replace("\n", "\r\n")
     (folder / "Wrist.TOML").write_bytes(text.encode(encoding))
-    exercise = library.find("wrist_extension")
+    exercise = library.find("wrist_flexion")
     assert (exercise.title, exercise.routing) == ("Hände", {"forearm": [1]})
     assert library.presets()[-1].plan["channels"]["forearm"]["electrode_area_cm2"] == 15.75
 
@@ -78,22 +78,23 @@ def test_a_clinic_adds_the_manual_s_example(folder, encoding):
         ("inputs = [1]", "inputs = [true]", "channels.forearm.inputs"),
         ("inputs = [1]", "inputs = [1", "not valid TOML"),
         ("[channels.forearm]", "[channels.quadricep]", "Did you mean 'quadriceps'"),
-        ('["wrist extensors"]', '["sartorious"]', "Did you mean 'sartorius'"),
+        ('["wrist flexors"]', '["sartorious"]', "Did you mean 'sartorius'"),
         ("title =", "titel =", "Did you mean 'title'"),
         ("title =", "hip_phase = 1\nforbidden_in = ['hip']\ntitle =", "contradicts"),
-        ("title =", "activity = {'wrist extensors' = [[0.6, 0.2]]}\ntitle =", "rising order"),
+        ("title =", "activity = {'wrist flexors' = [[0.6, 0.2]]}\ntitle =", "rising order"),
         ("[3.5, 4.5]", "[35, 45]", "pad_cm"),
-        ("wrist_extension", "straight_leg_raise", "Choose a new name"),
+        ("wrist_flexion", "straight_leg_raise", "Choose a new name"),
         ("Wrist", "Hände", "Save it as UTF-8"),
+        ("wrist_flexion", "wrist flexion", "no spaces"),
     ],
 )
 def test_a_broken_file_is_named_and_hides_no_other(folder, old, new, cause):
     (folder / "broken.toml").write_bytes(OWN.replace(old, new).encode("cp1252"))
-    (folder / "good.toml").write_text(OWN.replace("wrist_extension", "good"))
+    (folder / "good.toml").write_text(OWN.replace("wrist_flexion", "good"))
     assert set(library.exercises()) == {*NAMES, "good"}
     assert library.find("straight_leg_raise").forbidden_in == ("hip",)
     with pytest.raises(BadInput, match=rf"(?s)broken\.toml.*{cause}"):
-        library.find("wrist_extension")
+        library.find("wrist_flexion")
 
 
 def test_an_unreadable_file_is_named(folder):
@@ -119,4 +120,4 @@ def test_the_diagram_and_the_table_show_every_electrode(qapp, name):
 
 
 def test_a_clinic_s_words_stay_text_in_the_diagram(qapp):
-    assert "<b>&amp;" in words(library.parse(OWN.replace("wrist extensors", r"<b>&amp;\u0001").encode()))
+    assert "<b>&amp;" in words(library.parse(OWN.replace("wrist flexors", r"<b>&amp;\u0001").encode()))

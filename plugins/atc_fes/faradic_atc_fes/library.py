@@ -1,6 +1,7 @@
 """The exercises, ours and a clinic's own, and the hip and knee protocols of Bonoli (2022)."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from functools import cache
@@ -8,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
 from faradic_core import BadInput, Model, Preset, Table, home, suggest, validate
 
@@ -20,7 +21,16 @@ _SITES = _FOLDER / "sites.toml"
 _FIRST = "knee_extension_seated"
 _MAX_BYTES = 100_000
 
-_Name = Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[\w-]+$", max_length=40)]
+
+def _one_word(name: str) -> str:
+    if not re.fullmatch(r"[\w-]{1,40}", name):
+        raise ValueError(
+            f"{name!r:.60} cannot be a name. Use 1 to 40 letters, digits, _ or -, with no spaces."
+        )
+    return name
+
+
+_Name = Annotated[str, StringConstraints(strip_whitespace=True), AfterValidator(_one_word)]
 _Title = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=60)]
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=500)]
 _Phase = Annotated[int, Field(ge=1, le=3, strict=True)]
