@@ -36,14 +36,25 @@ def load(shared, name):
     )
 
 
-def start(recording=None, *, columns=4, rate_hz=RATE_HZ, units=None, limits=(40, 500, 40, 50), **settings):
+def start(
+    recording=None,
+    *,
+    columns=4,
+    rate_hz=RATE_HZ,
+    units=None,
+    limits=(40, 500, 40, 50),
+    kind="emg",
+    streams=None,
+    files=None,
+    **settings,
+):
     columns = columns if recording is None else recording.shape[1]
     settings.setdefault("routing", {"quadriceps": [1, 3]})
     settings.setdefault("current_ma", dict.fromkeys(settings["routing"], 30))
     names = tuple(f"m{column + 1}" for column in range(columns))
-    stream = Stream("emg", rate_hz, names, units or ("mV",) * columns, recording=recording)
+    stream = Stream(kind, rate_hz, names, units or ("mV",) * columns, recording=recording)
     channels = {"quadriceps": Channel(1, *limits), "hamstrings": Channel(2, *limits)}
-    setup = Setup(settings, channels, {"emg": stream}, STIMULATOR, 0)
+    setup = Setup(settings, channels, {"emg": stream} | (streams or {}), STIMULATOR, 0, files or {})
     return faradic_procedure(validate(Settings, settings, "settings."), setup)
 
 

@@ -1,6 +1,6 @@
 """What calibration finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from faradic_atc_fes.routing import Routing, combine
 from faradic_atc_fes.settings import Settings
@@ -9,10 +9,14 @@ from faradic_core import BadInput
 
 @dataclass
 class Calibration:
-    """A value for each routed input, or None while it is still to be measured."""
+    """The first two have a value for each routed input, or are None while still to be measured."""
 
     thresholds_mv: list[float] | None
     atc_max: list[int] | None
+    profile: dict[str, list[float]] = field(default_factory=dict)  # as `Settings.profile`
+    # By channel, and only what this session found.
+    current_ma: dict[str, float] = field(default_factory=dict)
+    min_pulse_width_us: dict[str, float] = field(default_factory=dict)
 
     @classmethod
     def given(cls, settings: Settings, routing: Routing) -> "Calibration":
@@ -26,6 +30,10 @@ class Calibration:
                 )
         return cls(routing.from_setting(settings.threshold_mv, "threshold_mv"), atc_max)
 
-    def as_settings(self, routing: Routing) -> dict[str, dict[str, float]]:
+    def forget_driver(self) -> None:
+        self.thresholds_mv = self.atc_max = None
+
+    def of_driver(self, routing: Routing) -> dict[str, dict[str, float]]:
+        """The thresholds and ATC_max, as settings."""
         found = {"threshold_mv": self.thresholds_mv, "atc_max": self.atc_max}
         return {key: routing.to_setting(values) for key, values in found.items() if values is not None}

@@ -1,9 +1,10 @@
 """The entry point."""
 
 from faradic_atc_fes.analysis import Analysis, analyze
+from faradic_atc_fes.library import presets
+from faradic_atc_fes.operator import VirtualClinic
 from faradic_atc_fes.procedure import AtcProcedure
 from faradic_atc_fes.settings import Settings
-from faradic_atc_fes.virtual import VirtualPair
 from faradic_core import Plan, Procedure, Results, Role, Setup, Therapy, VirtualPatient, hookimpl
 
 _DEMO = {
@@ -18,9 +19,12 @@ _DEMO = {
         }
     },
     "settings": {
-        "routing": {"quadriceps": [1, 2]},
+        "exercise": "knee_extension_seated",
         "current_ma": {"quadriceps": 30},
-        "repetitions": 5,
+        "calibrate_current": True,
+        "warm_up_repetitions": 1,
+        "recovery_s": 3,
+        "repetitions": 3,
         "move_s": 2,
         "pause_s": 2,
         "rest_s": 3,
@@ -34,10 +38,16 @@ def faradic_therapy() -> Therapy:
         title="ATC-FES",
         description="A therapist's movement, read from EMG, is replayed live on the patient's muscles.",
         api_version=1,
-        roles=(Role("emg", "Driver's EMG", ("emg",)), Role("stimulator", "Stimulator", ("pulse_train",))),
+        roles=(
+            Role("emg", "Driver's EMG", ("emg", "atc"), required=False),  # a stored profile needs none
+            Role("stimulator", "Stimulator", ("pulse_train",)),
+            Role("driver_angle", "Driver's joint angle", ("angle",), required=False),
+            Role("patient_angle", "Patient's joint angle", ("angle",), required=False),
+        ),
         settings=Settings,
         analysis=Analysis,
         demo=_DEMO,
+        presets=presets(),
     )
 
 
@@ -48,7 +58,7 @@ def faradic_procedure(settings: Settings, setup: Setup) -> Procedure:
 
 @hookimpl
 def faradic_virtual_patient(plan: Plan) -> VirtualPatient:
-    return VirtualPair(plan)
+    return VirtualClinic(plan)
 
 
 @hookimpl

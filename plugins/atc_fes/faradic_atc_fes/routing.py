@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
+from faradic_atc_fes.profile import Extraction
 from faradic_atc_fes.settings import EVERY_INPUT
 from faradic_core import BadInput, Stream, suggest
 from faradic_signals import MIN_EMG_RATE_HZ
@@ -72,6 +73,15 @@ class Routing:
     def describe(self, channel: str) -> str:
         """A channel's inputs, in words."""
         return " and ".join(self.labels[index] for index in self.channels[channel])
+
+    def efforts(self, found: Extraction) -> dict[str, list[float]]:
+        """The profile as shares of full effort, for each channel that takes part in it."""
+        rows = [] if found.profile is None else found.profile.tolist()
+        return {
+            name: [round(min(1.0, combine(row, inputs) / most), 3) for row in rows]
+            for name, inputs in self.channels.items()
+            if (most := combine(found.atc_max, inputs)) and any(combine(row, inputs) for row in rows)
+        }
 
     def from_setting(self, values: Mapping[str, T], key: str) -> list[T] | None:
         """One value for each input, from a setting keyed by input or channel. None if it is left out."""

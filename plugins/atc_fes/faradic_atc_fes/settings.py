@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from faradic_atc_fes.library import exercises
 from faradic_core import Model
 
 EVERY_INPUT = "all"
@@ -11,6 +12,12 @@ EVERY_INPUT = "all"
 
 def _about(title: str, description: str, **extra: Any) -> Any:
     return Field(title=title, description=description, json_schema_extra=extra)
+
+
+def _list_exercises(schema: dict[str, Any]) -> None:
+    # When the schema is asked for, so that a clinic's own exercises are among them.
+    titles = {name: exercise.title for name, exercise in exercises().items()}
+    schema |= {"anyOf": [{"type": "string", "enum": list(titles)}, {"type": "null"}], "labels": titles}
 
 
 def _number(least: float, most: float) -> Any:
@@ -40,7 +47,11 @@ class Settings(Model):
 
     exercise: Annotated[
         str | None,
-        _about("Exercise", "One from the library. It gives the electrodes, the routing and the modulation."),
+        Field(
+            title="Exercise",
+            description="One from the library. It gives the electrodes, the routing and the modulation.",
+            json_schema_extra=_list_exercises,
+        ),
     ] = None
     mode: Annotated[
         Literal["therapist", "self", "stored"],
@@ -162,7 +173,7 @@ class Settings(Model):
         Frequency | None,
         _about(
             "Frequency",
-            "Pulses a second in training. Left out, it is 40 Hz, or the prescription's limit if that is less.",
+            "Pulses a second in training. Left out, it is 40 Hz, or the prescription's limit if lower.",
             unit="Hz",
             advanced=True,
         ),
