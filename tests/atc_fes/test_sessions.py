@@ -1,6 +1,6 @@
 """Whole sessions through the gate and the drivers, judged by what the emulated stimulator delivered."""
 
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -99,11 +99,14 @@ def test_the_demo_is_the_whole_procedure_and_the_patient_s_leg_follows():
     )
     assert not run.results.warnings
     carried = run.results.next_settings
-    peaks_ma = [max(pulse.current_ma for pulse in burst) for burst in bursts_in(run, "Current")]
+    # At 2 mA only the profile's peaks reach one device step, so that playing can come in pieces.
+    played = groupby(max(pulse.current_ma for pulse in burst) for burst in bursts_in(run, "Current"))
+    peaks_ma = [peak_ma for peak_ma, _ in played]
     assert peaks_ma == list(range(2, int(carried["current_ma"]["quadriceps"]) + 1, 2))
     widths_us = [max(pulse.pulse_width_us for pulse in burst) for burst in bursts_in(run, "Pulse width")]
     assert widths_us == list(range(50, int(carried["min_pulse_width_us"]["quadriceps"]) + 1, 50))
-    assert [round(rate_hz(burst)) for burst in bursts_in(run, "Warm-up")] == [35]
+    # The stimulator's period comes in steps of 0.5 ms.
+    assert [rate_hz(burst) for burst in bursts_in(run, "Warm-up")] == [pytest.approx(35, abs=0.6)]
     training = bursts_in(run, "Training")
     assert [round(rate_hz(burst)) for burst in training] == [40] * 3
     charges_mc = [sum(p.current_ma * p.pulse_width_us for p in burst) / 1e6 for burst in training]
@@ -114,7 +117,6 @@ def test_the_demo_is_the_whole_procedure_and_the_patient_s_leg_follows():
     patient_deg = pair.patient_angle_deg(times_s)
     assert patient_deg.max() > 45
     match = compare_motion(times_s, pair.driver_angle_deg(times_s), times_s, patient_deg)
-    print(match, run.elapsed_s, carried)
     assert match.correlation >= 0.9
     assert replay(run.record).matches
 
