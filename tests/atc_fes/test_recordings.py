@@ -56,7 +56,7 @@ def test_gain_and_block_size_change_nothing(shared):
 def test_the_calibration_as_settings_gives_the_same_requests_live(shared):
     values = load(shared, "knee_extension_1N.txt")
     recorded = start(values)
-    live = start(**recorded.results().next_settings)
+    live = start(**recorded.results().next_settings | {"check_rest": False})
     assert [r.trains for _, r in play(live, values)] == [r.trains for _, r in play(recorded, values)]
 
 

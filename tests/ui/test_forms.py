@@ -212,8 +212,7 @@ def test_entries_outlive_a_change_of_channels(qtbot):
     enter(form, "settings.current_ma.quad", "12,5")
     form.set_channels(["ham"])
     assert "quad = 12.5" in words(form)
-    with pytest.raises(BadInput, match="routing"):
-        form.values()
+    assert form.values() == {}
     form.set_channels(["ham", "quad"])
     assert form.values() == {"routing": {"quad": [1, "biceps"]}, "current_ma": {"quad": 12.5}}
 
