@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import add, sub
+from operator import add, mul, sub
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Drive:
         self._settings = settings
         self._channels = routing.channels
         self._columns = np.array(routing.columns)
+        self._every_input = [True] * len(routing.columns)
         self._rate_hz = stream.rate_hz
         self._responsive = settings.timing == "responsive"
         self._rows = max(1, round(WINDOW_S * stream.rate_hz))
@@ -91,13 +92,14 @@ class Drive:
         if not self._filter:
             return self._take_counts(block)
         if not self._blanker:
-            return self._cut(self._filter.process(block), True)
+            return self._cut(self._filter.process(block), self._every_input)
         if any(self.levels.values()):
             self._blanker.expect()  # the first artefact comes before the first report
         pieces = self._blanker.process(block)
-        return [window for piece, real in pieces for window in self._cut(self._filter.process(piece), real)]
+        return [window for piece, heard in pieces for window in self._cut(self._filter.process(piece), heard)]
 
-    def _cut(self, block: Array, real: bool) -> list[Window]:
+    def _cut(self, block: Array, heard: Sequence[bool] | None) -> list[Window]:
+        """`heard` says on which inputs the crossings count. It is None for rows that were blanked."""
         windows = []
         while len(block):
             edge = self._edges[self._hop + 1]
@@ -107,7 +109,7 @@ class Drive:
             # The notch takes the first window to lock on to the hum, which would count as crossings.
             if self._counter and self._finished:
                 counts = self._counter.count(part)
-                found = [*counts, 0] if real else [*(0 for _ in counts), len(part)]
+                found = [*map(mul, counts, heard), 0] if heard else [*(0 for _ in counts), len(part)]
                 self._tally = list(map(add, self._tally, found))
                 if self._filled == edge:
                     self._slide()
@@ -127,7 +129,7 @@ class Drive:
         if blanked:
             scale = 1 / max(1 - blanked / self._rows, _LEAST_SHARE)
             self._atc = [round(count * scale) for count in self._atc]
-        # Strong hum rings into the second window too. A median ignores one window, but a follower would start.
+        # Strong hum rings into the second window too. A median ignores that, but a follower would start.
         if not self._responsive or self._finished >= 3:
             self._smooth(self._atc)
 

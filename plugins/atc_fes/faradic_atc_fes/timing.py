@@ -10,9 +10,9 @@ _START_CROSSINGS = 3  # in one window, over all of a channel's inputs: rest has 
 _START_MEAN = 0.95  # a faint contraction starts by lasting
 _STOP_MEAN = 0.5
 _STOP_HOPS = 20  # with an empty window
-_MEAN_HOPS = 20
+_MEAN_HOPS = 24
 _BACKGROUND_HOPS = 30
-_PLAY = 0.5  # in crossings
+_PLAY = 0.75  # in crossings
 _CREEP = 0.01  # of the play, taken up at each hop
 
 
