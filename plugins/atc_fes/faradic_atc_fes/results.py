@@ -87,7 +87,9 @@ def _channel(name: str, delivery: Delivery, charges_mc: list[float]) -> _Part:
     )
     yield Measure(f"peak_current_ma.{name}", f"Peak training current, {name}", peak_ma, "mA", trend=True)
     yield Measure(f"charge_mc.{name}", f"Session charge, {name}", total_mc, "mC", trend=True)
-    yield Measure(f"bursts.{name}", f"Training bursts, {name}", sum(b.step == Training.title for b in bursts))
+    yield Measure(
+        f"bursts.{name}", f"Bursts in training, {name}", sum(b.step == Training.title for b in bursts)
+    )
 
 
 def _answers(context: Context) -> _Part:
