@@ -244,3 +244,13 @@ def test_currents_are_blanked_at_any_depth():
     }
     asking = asking_for_currents(schema)
     assert "start" in asking["required"] and "default" not in asking["properties"]["start"]
+
+
+def test_a_preset_brings_its_own_channels_and_settings(qtbot, flow):
+    d.add_patient(qtbot, flow)
+    fill(qtbot, flow, "preset.atc_fes", "heel_raise")
+    d.go_on(qtbot, flow)
+    d.choose_devices(qtbot, flow)
+    d.prescribe(qtbot, flow)
+    plan = d.arm(qtbot, flow).live.plan
+    assert plan.settings["exercise"] == "heel_raise" and len(plan.channels) == 4

@@ -44,11 +44,6 @@ class Modulator:
         most_ma = min(self.limits.max_current_ma, 1000 * self.limits.max_charge_uc / width_us)
         return _round_down(most_ma, self.device.current_step_ma)
 
-    @property
-    def full(self) -> Train:
-        """The most that it asks for."""
-        return Train(self.current_ma or 0.0, self.pulse_width_us, min(self.frequency_hz, self.fastest_hz))
-
     def table(self, atc_max: int, intensity: float = 1.0) -> list[Train | None]:
         """The train for each ATC from 0 to `atc_max`."""
         return [self.train(atc, atc_max, intensity) for atc in range(atc_max + 1)]

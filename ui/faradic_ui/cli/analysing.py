@@ -44,10 +44,10 @@ def _add_option(parser: argparse.ArgumentParser, key: str, field: dict[str, Any]
         parser.add_argument(_flag(key), action="extend", nargs="+", **{"metavar": "NAME=VALUE", **how})
     elif "prefixItems" in shape:
         parser.add_argument(_flag(key), nargs=len(shape["prefixItems"]), **how)
+    elif kind == "array":
+        parser.add_argument(_flag(key), action="extend", nargs="+", **how)
     else:
-        parser.add_argument(
-            _flag(key), **({"action": "extend", "nargs": "+"} if kind == "array" else {}), **how
-        )
+        parser.add_argument(_flag(key), **how)
 
 
 def _pairs(key: str, words: list[str]) -> dict[str, str]:

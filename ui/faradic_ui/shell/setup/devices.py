@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from faradic_core import messages as m
 from faradic_core.live.catalogue import Listing
 from faradic_ui.shell.services import Services
-from faradic_ui.shell.setup.draft import Draft
+from faradic_ui.shell.setup.draft import Draft, is_simulated
 from faradic_ui.shell.setup.launcher import Launcher
 from faradic_ui.shell.setup.page import Page, holder, named, scrolling
 from faradic_ui.shell.setup.role_row import Offers, RoleRow, identity
@@ -30,7 +30,7 @@ class DevicePage(Page):
         self._remembered: list[str] = []
         self._defaults: dict[str, str] = {}
         self._rows: list[RoleRow] = []
-        self._shown = ""  # the therapy whose roles the rows are
+        self._shown: object = ""  # the therapy and preset whose roles the rows are
         self._in_use: set[str] = set()
         self._sound = False
         self._area = scrolling()
@@ -49,7 +49,7 @@ class DevicePage(Page):
         return bool(self._rows) and self._sound
 
     def enter(self) -> None:
-        if self._shown != self.draft.therapy_name:
+        if self._shown != self.draft.choice:
             self.reset()
             self._look()
         self._review()
@@ -82,14 +82,19 @@ class DevicePage(Page):
         patient, name, therapy = self.draft.patient, self.draft.therapy_name, self.draft.therapy
         if self.busy or not (patient and therapy):
             return
-        self._defaults = therapy.demo.get("devices", {})
+        self._defaults = example = self.draft.example.get("devices", {})
+        preset = self.draft.preset
 
         def recall() -> tuple[list[str], dict[str, str]]:
             clinic = self.services.clinic()
             visits = clinic.sessions(patient.id, name)
-            return clinic.remembered_devices(), visits[0].devices if visits else therapy.demo.get(
-                "devices", {}
-            )
+            last = visits[0].devices if visits else example
+            if (
+                preset
+            ):  # it decides which roles are filled, and never turns a real device into a simulated one
+                real = not all(map(is_simulated, last.values()))
+                last = {role: last.get(role, "" if real else uri) for role, uri in example.items()}
+            return clinic.remembered_devices(), last
 
         def recalled(answer: tuple[list[str], dict[str, str]]) -> None:
             self._remembered, self._defaults = answer
@@ -115,9 +120,9 @@ class DevicePage(Page):
         found = {port.uri: port.problems for port in self._ports if port.uri}
         offers = Offers(self._drivers or {}, found, self._remembered)
         chosen = self._defaults | {each.role.name: each.uri for each in self._rows}
-        demo = therapy.demo.get("devices", {})
+        demo = therapy.demo.get("devices", {}) | self.draft.example.get("devices", {})
         self._rows = [RoleRow(r, offers, demo.get(r.name, ""), chosen.get(r.name, "")) for r in therapy.roles]
-        self._shown = self.draft.therapy_name
+        self._shown = self.draft.choice
         for each in self._rows:
             each.changed.connect(self._review)
         self._area.setWidget(holder(column(*self._rows, None, spacing=8)))

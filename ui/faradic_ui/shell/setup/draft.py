@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from faradic_core import Plan, Role
+from faradic_core import Plan, Preset, Role
 from faradic_core import messages as m
 
 if TYPE_CHECKING:
-    from faradic_clinic import Clinic, Patient
+    from faradic_clinic import Clinic, Patient, SessionEntry
 
 _STIMULATING = {"pulse_train", "triggered", "self_controlled"}
 
@@ -27,9 +27,18 @@ class Draft:
     patient: "Patient | None" = None
     therapy_name: str = ""
     therapy: m.TherapyDescription | None = None
+    preset: Preset | None = None  # None goes on from the last visit
     devices: dict[str, str] = field(default_factory=dict)
     plan: Plan | None = None
     version: int = 0  # what the plan's prescription is, or will be once saved
+
+    @property
+    def choice(self) -> tuple[str, str]:
+        return self.therapy_name, self.preset.name if self.preset else ""
+
+    @property
+    def example(self) -> dict[str, Any]:
+        return self.preset.plan if self.preset else self.therapy.demo if self.therapy else {}
 
     @property
     def simulated(self) -> bool:
@@ -51,28 +60,52 @@ class StartingPoint:
     calibrated_at: datetime | None
 
 
-def starting_point(
-    clinic: "Clinic", patient_id: str, name: str, therapy: m.TherapyDescription, simulated: bool
-) -> StartingPoint:
-    """From visits of the same therapy and the same kind, or else from the demo."""
-    latest = next(iter(clinic.prescriptions(patient_id, name, simulated=simulated)), None)
-    visits = clinic.sessions(patient_id, name, simulated=simulated)
-    # A visit that was cut short has no calibration of its own, yet its settings may carry an earlier one.
-    calibrated = next((visit for visit in visits if visit.next_settings), None)
-    channels, settings = therapy.demo.get("channels", {}), therapy.demo.get("settings", {})
+def starting_point(clinic: "Clinic", draft: Draft) -> StartingPoint:
+    """From visits of the same therapy and the same kind, or else from the preset or the demo."""
+    assert draft.patient and draft.therapy
+    therapy, simulated, schema = draft.therapy, draft.simulated, draft.therapy.settings_schema
+    latest = next(iter(clinic.prescriptions(draft.patient.id, draft.therapy_name, simulated=simulated)), None)
+    visits = clinic.sessions(draft.patient.id, draft.therapy_name, simulated=simulated)
+    # A demo is cut short to be quick, so a person starts from a preset.
+    example = draft.example if simulated or draft.preset or not therapy.presets else therapy.presets[0].plan
+    channels, settings = example.get("channels", {}), example.get("settings", {})
     if not simulated:  # a current that suits a virtual patient says nothing about a person
         channels = {key: {**limits, "max_current_ma": None} for key, limits in channels.items()}
-        settings = without_currents(settings, therapy.settings_schema, therapy.settings_schema)
+        settings = without_currents(settings, schema, schema)
+    if latest and draft.preset:
+        channels = {
+            key: {**latest.channels.get(key, c), "output": c["output"]} for key, c in channels.items()
+        }
+    elif latest:
+        channels = latest.channels
+
+    # Progress outlasts any change of exercise. A calibration lasts only while visits go on from each other.
+    lasting = {key for key, part in schema.get("properties", {}).items() if part.get("progress")}
+    progress: dict[str, Any] = {}
+    for visit in reversed(visits):
+        progress |= {k: v for k, v in (visit.settings | visit.next_settings).items() if k in lasting}
+    calibrated = None if draft.preset else _last_calibrated(visits, lasting)
     return StartingPoint(
-        channels=latest.channels if latest else channels,
-        limits=latest.limits if latest else therapy.demo.get("limits", {}),
-        settings=visits[0].settings if visits else settings,
-        schema=therapy.settings_schema if simulated else asking_for_currents(therapy.settings_schema),
+        channels=channels,
+        limits=latest.limits if latest else example.get("limits", {}),
+        settings=(visits[0].settings if visits and not draft.preset else settings) | progress,
+        schema=schema if simulated else asking_for_currents(schema),
         version=latest.version if latest else 0,
         prescribed_at=latest.created_at if latest else None,
-        calibration=calibrated.next_settings if calibrated else {},
+        calibration={k: v for k, v in calibrated.next_settings.items() if k not in lasting}
+        if calibrated
+        else {},
         calibrated_at=calibrated.started_at if calibrated else None,
     )
+
+
+def _last_calibrated(visits: "list[SessionEntry]", lasting: set[str]) -> "SessionEntry | None":
+    """A visit that was cut short has no calibration of its own, yet its settings may carry an earlier one."""
+    for visit in visits:
+        if keys := visit.next_settings.keys() - lasting:
+            carried = all(visits[0].settings.get(key) == visit.next_settings[key] for key in keys)
+            return visit if visit is visits[0] or carried else None
+    return None
 
 
 def without_currents(value: Any, schema: dict[str, Any], root: dict[str, Any]) -> Any:

@@ -90,6 +90,7 @@ class SetupFlow(QWidget):
         if whose != self._whose:  # nothing chosen for one patient may pass to another
             self._whose = whose
             self._draft.therapy_name, self._draft.therapy, self._draft.devices = "", None, {}
+            self._draft.preset = None
             for page in self._pages:
                 page.reset()
         self._message.clear()

@@ -1,5 +1,6 @@
 """Step 4: the limits that the gate enforces, and the therapy's own settings."""
 
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 from PySide6.QtWidgets import QCheckBox
@@ -22,7 +23,7 @@ class PrescriptionPage(Page):
 
     def __init__(self, services: Services, draft: Draft) -> None:
         super().__init__(services, draft)
-        self._shown: tuple[str, bool] | None = None  # the therapy and the kind that the forms are for
+        self._shown: object = None  # the therapy and the kind that the forms are for
         self._calibration: dict[str, Any] = {}
         self._area = scrolling()
         self.setLayout(column(self._area))
@@ -32,15 +33,10 @@ class PrescriptionPage(Page):
         return self._shown is not None
 
     def enter(self) -> None:
-        patient, name, therapy = self.draft.patient, self.draft.therapy_name, self.draft.therapy
-        simulated = self.draft.simulated
-        if patient and therapy and self._shown != (name, simulated):
+        draft = copy(self.draft)
+        if draft.patient and draft.therapy and self._shown != (draft.choice, draft.simulated):
             self.reset()
-            self.ask(
-                self.services.data,
-                lambda: starting_point(self.services.clinic(), patient.id, name, therapy, simulated),
-                self._build,
-            )
+            self.ask(self.services.data, lambda: starting_point(self.services.clinic(), draft), self._build)
 
     def reset(self) -> None:
         self._shown = None
@@ -112,7 +108,7 @@ class PrescriptionPage(Page):
         settings = column(row(heading, self._calibrated, None, spacing=20), self._form)
         self._area.setWidget(holder(column(card(limits), card(settings), None)))
         self._calibrated.setVisible(bool(start.calibration))
-        self._shown = self.draft.therapy_name, self.draft.simulated
+        self._shown = self.draft.choice, self.draft.simulated
 
     def _origin(self, start: StartingPoint) -> str:
         if start.prescribed_at:

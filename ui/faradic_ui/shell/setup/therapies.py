@@ -1,8 +1,9 @@
 """Step 2: choose a therapy."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QButtonGroup, QRadioButton
+from PySide6.QtWidgets import QButtonGroup, QComboBox, QRadioButton
 
+from faradic_core import Preset
 from faradic_core.live.catalogue import Listing
 from faradic_ui.shell.services import Services
 from faradic_ui.shell.setup.draft import Draft
@@ -14,6 +15,7 @@ class TherapyPage(Page):
     def __init__(self, services: Services, draft: Draft) -> None:
         super().__init__(services, draft)
         self._listings: list[Listing] = []
+        self._presets: dict[int, QComboBox] = {}
         self._group = QButtonGroup(self)
         self._group.idToggled.connect(self._choose)
         self._waiting = label(self.tr("Looking for therapies…"), wrap=True)
@@ -42,6 +44,8 @@ class TherapyPage(Page):
         for choice in self._group.buttons():
             choice.setChecked(False)
         self._group.setExclusive(True)
+        for presets in self._presets.values():
+            presets.setCurrentIndex(0)
 
     def _suggest(self, names: list[str]) -> None:
         for index, listing in enumerate(self._listings):
@@ -67,6 +71,8 @@ class TherapyPage(Page):
                 words = column(
                     label(therapy.description, wrap=True), label(needs, "muted", wrap=True), spacing=4
                 )
+                if therapy.presets:
+                    words.addLayout(row(self._preset_box(index, listing.name, therapy.presets), None))
             else:
                 words = column(
                     label(self.tr("Not available. {}").format(listing.reason), "warning", wrap=True)
@@ -80,4 +86,22 @@ class TherapyPage(Page):
         if checked:
             listing = self._listings[index]
             self.draft.therapy_name, self.draft.therapy = listing.name, listing.therapy
+            place = self._presets[index].currentIndex() if index in self._presets else 0
+            self.draft.preset = listing.therapy.presets[place - 1] if listing.therapy and place else None
             self.changed.emit()
+
+    def _preset_box(self, index: int, name: str, presets: tuple[Preset, ...]) -> QComboBox:
+        box = self._presets[index] = named(
+            QComboBox(maxVisibleItems=18), f"preset.{name}", self.tr("Start from")
+        )
+        box.addItem(self.tr("As at the last visit, or else the example"), "")
+        for preset in presets:
+            box.addItem(preset.title, preset.name)
+
+        def chosen(place: int) -> None:
+            if place:
+                self._group.button(index).setChecked(True)
+            self._choose(index, self._group.button(index).isChecked())
+
+        box.currentIndexChanged.connect(chosen)
+        return box
