@@ -15,7 +15,9 @@ from urllib.parse import unquote
 from faradic_core.data import Array, Data
 from faradic_core.errors import BadInput, M, validate
 
-Ability = Literal["pulse_train", "triggered", "self_controlled", "emg", "atc", "angle", "imu", "crank"]
+Ability = Literal[
+    "pulse_train", "triggered", "self_controlled", "emg", "atc", "angle", "imu", "crank", "power"
+]
 
 
 class Train(Data, frozen=True):
@@ -44,7 +46,13 @@ class Capabilities(Data, frozen=True, kw_only=True):
 
 
 class Stream(Data, frozen=True):
-    """What a sensor sends. Voltages are in mV."""
+    """What a sensor sends. Its columns go by `names`, in any order, and a sensor may lack some.
+
+    emg: any names, in mV. atc: counts in a window. angle: degrees.
+    imu: acc_x to acc_z in m/s2 and gyr_x to gyr_z in rad/s, or quat_w to quat_z, or both.
+    crank: angle (deg; 0 with the right crank up, rising forward), speed (rpm), torque (Nm).
+    power: power (W), cadence (rpm).
+    """
 
     kind: Ability
     rate_hz: float
@@ -164,6 +172,16 @@ class TrainStimulator(Stimulator, Protocol):
         """Make exactly these trains, by output, and silence the rest. Called often with no change."""
 
 
+@runtime_checkable
+class Actuator(Protocol):
+    """A device that takes setpoints, such as an ergometer's motor. It comes to rest on `set_running(False)`."""
+
+    setpoints: Mapping[str, tuple[float, float]]  # the least and the most of each
+
+    def actuate(self, values: Mapping[str, float], now_s: float) -> None:
+        """Called only while running, within `setpoints`, and often with no change."""
+
+
 class Link(Protocol):
     """A port or socket. No method but `open` may block."""
 
@@ -192,6 +210,9 @@ class Body(Protocol):
 
     def sense(self, stream: Stream, times_s: Array) -> Array:
         """One row for each time, one column for each of `stream.names`. Times only move forward."""
+
+    def actuate(self, name: str, value: float, now_s: float) -> None:
+        """The device acted on the patient, as a motor does."""
 
 
 class Emulator:

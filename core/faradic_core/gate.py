@@ -7,7 +7,7 @@ from faradic_core.data import Data
 from faradic_core.devices import Capabilities, Pulse, Train
 from faradic_core.lifecycle import Lifecycle, State, Trip
 from faradic_core.plan import ChannelLimits, ClinicLimits, Plan
-from faradic_core.therapy import Channel
+from faradic_core.therapy import Channel, Limit
 
 LEASE_S = 0.25
 MAX_DENSITY_MA_CM2 = 2.0
@@ -182,6 +182,13 @@ class Gate:
         self._on = {}
         self._lease_end_s = math.inf
         self._counted_to_s = None
+
+    def tighten(self, limit: Limit) -> None:
+        """Nothing raises a ceiling again."""
+        self._is_on(limit.channel, Train(limit.max_current_ma, 1, 1))
+        channel = self._channels[limit.channel]
+        words = f"{limit.reason:.60}: current at most {limit.max_current_ma:g} mA"
+        channel.current = min(channel.current, (limit.max_current_ma, words))
 
     def count(self, pulse: Pulse) -> None:
         self.delivered_mc += pulse.current_ma * pulse.pulse_width_us / 1e6

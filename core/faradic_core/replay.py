@@ -30,7 +30,9 @@ def _asked(raw: bytes) -> str:
     except msgspec.DecodeError as error:
         return f"nonsense ({error})"
     if isinstance(answer, Request):
-        return repr((dict(sorted(answer.trains.items())), answer.done, answer.halt))
+        return repr(
+            (dict(sorted(answer.trains.items())), answer.done, answer.halt, answer.limits, answer.setpoints)
+        )
     return f"a crash ({answer.error})" if isinstance(answer, m.Crashed) else repr(answer)
 
 

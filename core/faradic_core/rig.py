@@ -11,10 +11,19 @@ import msgspec
 
 from faradic_core import messages as m
 from faradic_core.data import decoder, encode
-from faradic_core.devices import Address, Device, DeviceFault, Driver, Source, Stimulator, TrainStimulator
+from faradic_core.devices import (
+    Actuator,
+    Address,
+    Device,
+    DeviceFault,
+    Driver,
+    Source,
+    Stimulator,
+    TrainStimulator,
+)
 from faradic_core.errors import BadInput, suggest, validate
 from faradic_core.gate import Gate
-from faradic_core.lifecycle import Alarm, Lifecycle
+from faradic_core.lifecycle import Alarm, Lifecycle, Trip
 from faradic_core.plan import ClinicLimits, Plan
 from faradic_core.plugins import Plugin
 from faradic_core.record import FORMAT_VERSION, new_record_path
@@ -152,7 +161,11 @@ class Rig:
         self.gate = Gate(plan, capabilities, validate(ClinicLimits, launch.clinic_limits), self.lifecycle)
         streams = {role: s.device.stream for role, s in self.slots.items() if isinstance(s.device, Source)}
         files = _read_files(plan, Path(launch.folder), therapy.settings_schema)
-        self.setup = Setup(plan.settings, self.gate.channels, streams, capabilities, plan.seed, files)
+        self._actuators = {role: s.device for role, s in self.slots.items() if isinstance(s.device, Actuator)}
+        setpoints = {role: dict(device.setpoints) for role, device in self._actuators.items()}
+        self.setup = Setup(
+            plan.settings, self.gate.channels, streams, capabilities, plan.seed, files, setpoints
+        )
         self.needs = expect(Needs, ask, self.setup)
         if self.needs.in_water and not capabilities.water_safe:
             raise found[0].address.refuse(f"{title} is not declared fit for use in water. Use one that is.")
@@ -168,6 +181,21 @@ class Rig:
             devices=tuple(slot.info for slot in self.slots.values()),
             channels=self.setup.channels,
         )
+
+    def actuate(self, setpoints: dict[str, dict[str, float]], now_s: float) -> None:
+        """A setpoint that a device lacks, or that is out of its range, is nonsense (S5)."""
+        for role, values in setpoints.items():
+            for name, value in values.items():
+                least, most = self.setup.setpoints.get(role, {}).get(name, (1, 0))
+                if not least <= value <= most:
+                    cause = (
+                        f"The therapy asked {role!r:.40} for {name!r:.40} = {value:g}, which it cannot do."
+                    )
+                    raise Trip(
+                        "S5", cause, "Finish this session, and send its record to the therapy's author."
+                    )
+            if values:
+                self._actuators[role].actuate(values, now_s)
 
     def header(self, epoch_ns: int) -> Header:
         return Header(

@@ -23,6 +23,8 @@ class SensorWatch:
         self.controlling = columns is not None
         self.lost = 0
         self._stream = stream
+        # A slow sensor that steers nothing, such as a power meter, is not silent between its samples.
+        self._silence_s = SILENCE_S if self.controlling else max(SILENCE_S, 3 / stream.rate_hz)
         self._columns = list(columns or range(len(stream.names)))
         self._window = max(4, round(WINDOW_S * stream.rate_hz))
         self.restart(0.0)
@@ -40,7 +42,7 @@ class SensorWatch:
 
     @property
     def silent_at_s(self) -> float:
-        return self._heard_s + SILENCE_S
+        return self._heard_s + self._silence_s
 
     def problem(self, now_s: float, stimulating: bool = True) -> str:
         """Words that follow the sensor's name, or nothing if its data can be trusted."""
@@ -65,7 +67,7 @@ class SensorWatch:
         self._offset_s = min(
             self._offset_s + CLOCK_DRIFT * (now_s - self._heard_s), samples.time_s - device_s
         )
-        if now_s - (self._offset_s + device_s) > SILENCE_S:
+        if now_s - (self._offset_s + device_s) > self._silence_s:
             self._timing = "is sending old samples"
         self._next_index = end_index
         self._heard_s = now_s
@@ -110,7 +112,8 @@ class SensorWatch:
 
     def _repeats(self, tail: Array) -> bool:
         """A stuck buffer under a running count. Real noise never repeats exactly."""
-        if self._stream.recording is not None:
+        filtered = all(self._stream.names[column].startswith("quat_") for column in self._columns)
+        if filtered or self._stream.recording is not None:  # an orientation at rest has no noise
             return False
         lags = (tail[-2 : len(tail) // 2 - 2 : -1] == tail[-1]).all(axis=1).nonzero()[0] + 1
         return any(np.array_equal(tail[lag:], tail[:-lag]) for lag in lags[:8])

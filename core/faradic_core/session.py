@@ -8,7 +8,7 @@ from faradic_core import messages as m
 from faradic_core import screening
 from faradic_core.devices import Acknowledged, DeviceFault, Ended, Notice, Pulse, Samples, Train
 from faradic_core.electrode_check import ElectrodeCheck
-from faradic_core.gate import Grant
+from faradic_core.gate import LEASE_S, Grant
 from faradic_core.lifecycle import Alarm, Event, State, Trip
 from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot
@@ -358,9 +358,13 @@ class Session:
             self.therapy.offer_tick(self._treating, running_s, now_s)
 
     def _grant(self, tick: Tick, request: Request, now_s: float) -> None:
+        for limit in request.limits:
+            self._gate.tighten(limit)
         # An answer to a tick from before this run is out of date, however quick.
         if self._treating and tick.running and tick.time_s >= self._run_began_s and not request.halt:
             self._apply({} if request.done else request.trains, tick.time_s, now_s)
+            if request.setpoints and now_s - tick.time_s < LEASE_S:
+                self.rig.actuate(request.setpoints, now_s)
         for mark in request.marks[:16]:
             self._recorder.log("mark", now_s, mark[:200])
         if request.halt:

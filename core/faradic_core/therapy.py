@@ -66,6 +66,7 @@ class Setup(Data, frozen=True, tag=True):
     stimulator: Capabilities
     seed: int
     files: dict[str, bytes] = {}  # by setting: the content of each file that one of `format: path` names
+    setpoints: dict[str, dict[str, tuple[float, float]]] = {}  # by role: what each Actuator takes
 
     def channel(self, name: str, key: str) -> Channel:
         """The limits of a channel that the setting `key` names, or BadInput."""
@@ -130,6 +131,14 @@ class Halt(Data, frozen=True):
     cure: str
 
 
+class Limit(Data, frozen=True):
+    """A lower ceiling that the gate holds for the rest of the session, such as a motor threshold."""
+
+    channel: str
+    max_current_ma: float
+    reason: str
+
+
 class Request(Data, frozen=True, tag=True):
     """The answer to a tick. Its trains hold until the next answer, but no longer than 250 ms after that tick.
 
@@ -140,6 +149,8 @@ class Request(Data, frozen=True, tag=True):
     marks: tuple[str, ...] = ()  # events for the record, such as a repetition
     done: bool = False
     halt: Halt | None = None
+    limits: tuple[Limit, ...] = ()
+    setpoints: dict[str, dict[str, float]] = {}  # by role, for a device that is an Actuator
 
 
 class Procedure(Protocol):
@@ -159,7 +170,10 @@ class Procedure(Protocol):
 
 
 class VirtualPatient(Protocol):
-    """The people of a simulated session. An independent model: it shares no code with the procedure."""
+    """The people of a simulated session. An independent model: it shares no code with the procedure.
+
+    To feel a device's motor, it may also have `actuate(role, name, value, now_s)`.
+    """
 
     def stimulate(self, pulse: Pulse) -> None:
         """An emulator delivered a pulse."""

@@ -30,6 +30,10 @@ class _Wiring:
         assert self.patient is not None  # World refuses a simulated sensor without one
         return self.patient.sense(self.role, stream, times_s)
 
+    def actuate(self, name: str, value: float, now_s: float) -> None:
+        if feel := getattr(self.patient, "actuate", None):
+            feel(self.role, name, value, now_s)
+
 
 class World:
     def __init__(

@@ -252,6 +252,7 @@ class BenchBody:
         if recording and "unknown" in recording.units:
             raise BadInput("An amplifier needs the recording's unit. Add ?unit=mV, uV or V to its name.")
         self.pulses: list[Pulse] = []
+        self.actuated: dict[str, float] = {}
         self.started_s: float | None = None  # the time of the recording's first sample
         self._recording = recording
         self._loop = loop
@@ -269,6 +270,9 @@ class BenchBody:
         self.pulses.append(pulse)
         if self._on_pulse:
             self._on_pulse(pulse)
+
+    def actuate(self, name: str, value: float, now_s: float) -> None:
+        self.actuated[name] = value
 
     def sense(self, stream: Stream, times_s: Array) -> Array:
         values = self._random.normal(0, self._noise_mv, (len(times_s), len(stream.names)))

@@ -5,7 +5,7 @@ from itertools import cycle, pairwise
 
 import pytest
 
-from faradic_core import ClinicLimits, Request, Train
+from faradic_core import ClinicLimits, Limit, Request, Train
 from faradic_core import messages as m
 from faradic_core.gate import Grant
 from faradic_core.record_reader import Record
@@ -209,6 +209,8 @@ def test_session_charge_is_never_passed():
         Request({"quad": Train(20, math.nan, 40)}),
         Request({"quad": Train(0, 300, -math.inf)}),
         Request({"quad": 20}),
+        Request(limits=(Limit("quad", math.nan, ""),)),
+        Request(setpoints={"stimulator": {"speed_rpm": 30}}),
         Request({"calf": STEADY}),
         Request({"calf": Train(0, 0, 0)}),
         None,
@@ -247,3 +249,14 @@ def test_a_gap_between_slow_pulses_is_no_break():
         run.begin()
         run.run(20)
     assert 5 < run.delivered[-1].time_s < 6.05
+
+
+@pytest.mark.verifies("S1")
+def test_a_therapy_can_lower_a_ceiling_but_never_raise_it_again():
+    def script(tick):
+        return Request(
+            {"quad": STEADY}, limits=(Limit("quad", 11 if tick.running_s < 1 else 99, "motor threshold"),)
+        )
+
+    pulses, reasons = settled(scripted_run(script), 3)
+    assert {p.current_ma for p in pulses} == {10} and "motor threshold" in reasons

@@ -1,0 +1,1 @@
+"""FES cycling by joint angle or crank angle, and sensory stimulation while pedalling."""
