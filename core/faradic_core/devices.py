@@ -174,7 +174,7 @@ class TrainStimulator(Stimulator, Protocol):
 
 @runtime_checkable
 class Actuator(Protocol):
-    """A device that takes setpoints, such as an ergometer's motor. It comes to rest on `set_running(False)`."""
+    """A device that takes setpoints, such as a motor. It comes to rest on `set_running(False)`."""
 
     setpoints: Mapping[str, tuple[float, float]]  # the least and the most of each
 

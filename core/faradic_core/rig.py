@@ -134,6 +134,7 @@ class Rig:
     setup: Setup
     needs: Needs
     opened: m.Opened
+    _actuators: dict[str, Actuator]
 
     def __init__(self, launch: m.Launch, ask: Ask) -> None:
         self.launch = launch
