@@ -149,7 +149,8 @@ class VirtualRun:
             if self.now_s >= self._written_s + WRITE_EVERY_S:
                 self._written_s = self.now_s
                 self.recorder.write_pending()
-                self.session.signals.clear()
+                if not self._rig.launch.views:
+                    self.session.signals.clear()
 
     def close(self) -> None:
         """Finish the session and its record."""

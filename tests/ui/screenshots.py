@@ -3,10 +3,17 @@
 import os
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from PySide6.QtWidgets import QApplication
 
+from faradic_core import Plan
+from faradic_core.plugins import Plugin, installed
+from faradic_core.virtual import VirtualRun
+from faradic_ui.shell.services import Visit
+from faradic_ui.shell.session.screen import SessionScreen
+from faradic_ui.theme import LIGHT, theme
 from tests.real import faradic
 from tests.ui import driving as d
 from tests.ui.visits import press, start_session, until
@@ -21,13 +28,8 @@ def test_every_screen(qtbot, window):
         qtbot.wait(settle_ms)
         assert QApplication.primaryScreen().grabWindow(widget.winId()).save(str(folder / f"{name}.png"))
 
-    def operate(screen):
-        """Press whatever the therapy offers first, as its virtual operator would."""
-        live = screen.visit.live
-        for action in live.screen.actions if live.screen else ():
-            if action.primary and (button := d.find(screen, f"action.{action.key}")):
-                button.click()
-                qtbot.wait(500)
+    launch = window.services.front.launch  # the virtual operator presses the therapy's own buttons
+    window.services.front.launch = lambda plan, **options: launch(plan, **options | {"autopilot": True})
 
     flow = window.flow
     d.add_patient(qtbot, flow, "Practice patient A", proceed=False, reference="DEMO-1")
@@ -47,11 +49,10 @@ def test_every_screen(qtbot, window):
     first = window.sessions[0]
 
     def well_under_way():
-        operate(first)
         grants = [grant.granted for grant in live.status.grants.values() if grant.granted]
         return (
             live.screen.step == "Training"
-            and live.status.pulses > 330
+            and (live.screen.progress or 0) > 0.5
             and grants
             and grants[0].current_ma > 20
         )
@@ -82,4 +83,36 @@ def test_every_screen(qtbot, window):
     window.show_history(first.visit.patient)
     shoot("11-history", settle_ms=4000)
     assert faradic("report", live.record, "-o", folder / "report.pdf").returncode == 0
+    subprocess.run(["pdftoppm", "-r", "60", "-png", folder / "report.pdf", folder / "report"], check=True)
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("name", installed("therapy"))
+def test_every_step(qtbot, qapp, services, name):
+    """A therapy's demo on the virtual clock, drawn late in each step, and its report."""
+    folder = Path(os.environ["SCREENSHOTS"]) / name
+    folder.mkdir(parents=True, exist_ok=True)
+    theme.apply(qapp, LIGHT)
+    therapy = Plugin.load("therapy", name).therapy()
+    with VirtualRun(Plan(therapy=name, patient="Practice patient", **therapy.demo), views=True) as run:
+        live = SimpleNamespace(opened=run.opened, status=run.status, closed=False, send=lambda _: None)
+        patient = SimpleNamespace(name="Practice patient", reference="", born=None)
+        entry = SimpleNamespace(therapy_title=therapy.title, simulated=True)
+        screen = SessionScreen(services, Visit(patient, None, entry, live, None))
+        qtbot.addWidget(screen)
+        screen.resize(1366, 676)
+        screen.show()
+        run.begin()
+        pictures = {}
+        while run.status.state == "running":
+            run.run(0.19, until=lambda: run.session.state != "running")
+            live.status, live.screen, live.views = run.status, run.screen, run.views
+            live.signals = run.session.signals
+            screen.refresh()
+            if live.screen.step not in pictures or int(run.now_s * 5) % 10 == 0:
+                qtbot.wait(1)
+                pictures[live.screen.step] = screen.grab()
+    for number, picture in enumerate(pictures.values(), 1):
+        assert picture.save(str(folder / f"step-{number:02}.png"))
+    assert faradic("report", run.record, "-o", folder / "report.pdf").returncode == 0
     subprocess.run(["pdftoppm", "-r", "60", "-png", folder / "report.pdf", folder / "report"], check=True)
