@@ -4,6 +4,7 @@ from faradic_signals.crossings import CrossingCounter
 from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter, emg_sections
 from faradic_signals.history import History
 from faradic_signals.motion import MotionMatch, compare_motion
+from faradic_signals.orientation import ImuColumns, Orientation, up_in_sensor
 from faradic_signals.readers import Recording, Signal, read_recording
 
 __all__ = [
@@ -11,10 +12,13 @@ __all__ = [
     "CrossingCounter",
     "EmgFilter",
     "History",
+    "ImuColumns",
     "MotionMatch",
+    "Orientation",
     "Recording",
     "Signal",
     "compare_motion",
     "emg_sections",
     "read_recording",
+    "up_in_sensor",
 ]
