@@ -8,7 +8,7 @@ from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.profile import Extraction
 from faradic_core import Array, Series, Table, TimePlot, View
 
-_ATC = "ATC (crossings a window)"
+_ATC = "ATC"
 
 
 def profile_views(extraction: Extraction, labels: Sequence[str]) -> list[View]:

@@ -10,6 +10,7 @@ from faradic_ui.views.drawing import LEFT, RIGHT, Look, Undrawable, no_data, req
 
 _Index = QModelIndex | QPersistentModelIndex
 _ROWS_ON_SHOW = 8
+_WRAPPED_PX = 130  # text wraps down to this before the table scrolls sideways
 
 
 class _Cells(QAbstractTableModel):
@@ -43,7 +44,7 @@ def _cell_text(value: str | float | None) -> str:
 
 class Grid(QTableView):
     def __init__(self, look: Look) -> None:
-        super().__init__(showGrid=False, wordWrap=False)
+        super().__init__(showGrid=False, wordWrap=True)
         self.setAlternatingRowColors(True)
         self.setTabKeyNavigation(False)
         self._cells = _Cells(self)
@@ -93,6 +94,10 @@ class Grid(QTableView):
         super().resizeEvent(event)
 
     def _share_width(self) -> None:
-        spare = max(0, self.viewport().width() - sum(self._needed_px))
+        spare = self.viewport().width() - sum(self._needed_px)
+        slack = [max(0, needed - _WRAPPED_PX) for needed in self._needed_px]
+        squeeze = min(1.0, max(0, -spare) / max(1, sum(slack)))
         for column, needed in enumerate(self._needed_px):
-            self.setColumnWidth(column, needed + spare // len(self._needed_px))
+            self.setColumnWidth(column, int(needed - squeeze * slack[column]) + max(0, spare) // len(slack))
+        if squeeze and self._cells.rowCount() <= 4 * _ROWS_ON_SHOW:
+            self.resizeRowsToContents()

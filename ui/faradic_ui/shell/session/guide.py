@@ -1,13 +1,16 @@
 """The therapy's step, instruction and actions."""
 
 import math
+from functools import partial
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QPushButton, QWidget
 
 from faradic_core import Action, Input, Screen
 from faradic_ui.formatting import clock_text
-from faradic_ui.widgets import button, column, label, row, set_kind
+from faradic_ui.widgets import button, column, label, literal, row, set_kind
+
+MOST_ACTIONS = 8
 
 
 def cue_text(screen: Screen) -> str:
@@ -28,7 +31,8 @@ class Guide(QWidget):
         self._progress = QProgressBar(textVisible=False, maximum=1000)
         self._progress.setFixedHeight(8)
         self._progress.setAccessibleName(self.tr("Progress through this step"))
-        self._actions: tuple[Action, ...] = ()
+        self._offered: tuple[str, tuple[Action, ...]] = ("", ())
+        self._made: dict[str, QPushButton] = {}
         self._buttons = row(None, spacing=8)
         words = column(row((self._step, 1), self._cue), self._instruction, spacing=0)
         self.setLayout(column(words, self._warning, self._progress, self._buttons, spacing=6))
@@ -50,22 +54,26 @@ class Guide(QWidget):
         self._progress.setValue(
             round(1000 * screen.progress) if screen.progress and 0 < screen.progress <= 1 else 0
         )
-        if screen.actions != self._actions:
-            self._show_actions(screen.actions)
+        if (screen.step, screen.actions) != self._offered:
+            self._show_actions(screen.step, screen.actions)
 
-    def _show_actions(self, actions: tuple[Action, ...]) -> None:
-        self._actions = actions
-        while self._buttons.count() > 1:
-            item = self._buttons.takeAt(0)
-            if item and (old := item.widget()):
+    def _show_actions(self, step: str, actions: tuple[Action, ...]) -> None:
+        """Within a step a button keeps its place, so Raise never appears under a hand aiming at Lower."""
+        offered = {action.key: action for action in actions[:MOST_ACTIONS]}
+        if step != self._offered[0] or len(offered.keys() | self._made.keys()) > MOST_ACTIONS:
+            for old in self._made.values():
+                self._buttons.removeWidget(old)
                 old.hide()
                 old.deleteLater()
-        for place, action in enumerate(actions[:8]):
-            self._buttons.insertWidget(place, self._button(action))
-
-    def _button(self, action: Action) -> QWidget:
-        made = button(
-            action.label[:60], lambda: self.entered.emit(Input(action.key)), "primary" * action.primary
-        )
-        made.setObjectName(f"action.{action.key}")
-        return made
+            self._made = {}
+        self._offered = step, actions
+        for key, action in offered.items():
+            if key not in self._made:
+                self._made[key] = button("", partial(self.entered.emit, Input(key)))
+                self._made[key].setObjectName(f"action.{key}")
+                self._buttons.insertWidget(len(self._made) - 1, self._made[key])
+            self._made[key].setText(literal(action.label[:60]))
+            self._made[key].setAccessibleName(action.label)
+            set_kind(self._made[key], "primary" if action.primary else "")
+        for key, made in self._made.items():
+            made.setEnabled(key in offered)
