@@ -1,0 +1,1 @@
+"""Bluetooth Low Energy: GATT operations framed onto the byte stream that the engine knows."""
