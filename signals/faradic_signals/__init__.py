@@ -5,7 +5,7 @@ from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter, emg_sections
 from faradic_signals.history import History
 from faradic_signals.motion import MotionMatch, compare_motion
 from faradic_signals.orientation import ImuColumns, Orientation, up_in_sensor
-from faradic_signals.readers import Recording, Signal, read_recording
+from faradic_signals.readers import ImuRecording, Recording, Signal, read_imu, read_recording
 
 __all__ = [
     "MIN_EMG_RATE_HZ",
@@ -13,12 +13,14 @@ __all__ = [
     "EmgFilter",
     "History",
     "ImuColumns",
+    "ImuRecording",
     "MotionMatch",
     "Orientation",
     "Recording",
     "Signal",
     "compare_motion",
     "emg_sections",
+    "read_imu",
     "read_recording",
     "up_in_sensor",
 ]

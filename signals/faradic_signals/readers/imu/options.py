@@ -1,0 +1,77 @@
+"""What a user may say after the `?`, where a file does not say it."""
+
+import math
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, fields
+from urllib.parse import parse_qsl
+
+from faradic_core import BadInput, suggest
+from faradic_signals.readers.units import SECONDS, standard_unit
+
+GRAVITY_M_S2 = 9.80665
+TO_SI = {"acc": {"m/s2": 1.0, "g": GRAVITY_M_S2}, "gyr": {"rad/s": 1.0, "deg/s": math.pi / 180}}
+_RANGE = re.compile(r"([0-9]{1,4})(?:-([0-9]{1,4}))?")
+
+
+@dataclass(frozen=True)
+class Options:
+    rate: float | None
+    columns: tuple[int, ...]  # from 0
+    time: int | None  # its column, from 0
+    time_unit: str | None
+    acc_unit: str | None
+    gyr_unit: str | None
+    sensor: str | None
+    order: str | None
+
+
+def parse_options(query: str) -> Options:
+    known = [field.name for field in fields(Options)]
+    given: dict[str, str] = {}
+    for key, value in parse_qsl(query, keep_blank_values=True):
+        if key not in known:
+            raise BadInput(f"?{key}= is not an option. {suggest(key, known)}")
+        if key in given or not value:
+            raise BadInput(f"?{key}= needs exactly one value.")
+        given[key] = value
+
+    def choice(key: str, choices: Collection[str]) -> str | None:
+        if key in given and standard_unit(given[key]) not in choices:
+            raise BadInput(f"?{key}={given[key]} is not known. Choose from: {', '.join(choices)}.")
+        return standard_unit(given.get(key, ""))
+
+    time = _columns("time", given.get("time"))
+    if len(time) > 1:
+        raise BadInput("?time= takes one column, as in ?time=1.")
+    return Options(
+        rate=_rate(given["rate"]) if "rate" in given else None,
+        columns=_columns("columns", given.get("columns")),
+        time=time[0] if time else None,
+        time_unit=choice("time_unit", SECONDS),
+        acc_unit=choice("acc_unit", TO_SI["acc"]),
+        gyr_unit=choice("gyr_unit", TO_SI["gyr"]),
+        sensor=given.get("sensor"),
+        order=choice("order", ("wxyz", "xyzw")),
+    )
+
+
+def _rate(text: str) -> float:
+    try:
+        rate_hz = float(text)
+    except ValueError:
+        rate_hz = math.nan
+    if not 1 <= rate_hz <= 100_000:
+        raise BadInput(f"?rate={text} is not a sampling rate. Give it in Hz, as in ?rate=100.")
+    return rate_hz
+
+
+def _columns(key: str, text: str | None) -> tuple[int, ...]:
+    columns: list[int] = []
+    for part in text.split(",") if text else ():
+        match = _RANGE.fullmatch(part.strip())
+        more = range(int(match[1]) - 1, int(match[2] or match[1])) if match else range(0)
+        if not more or more[0] < 0 or set(more) & set(columns):
+            raise BadInput(f"?{key}={text} must number columns from 1, each once, as in 2 or 4,5,6 or 28-33.")
+        columns += more
+    return tuple(columns)
