@@ -1,0 +1,1 @@
+"""WitMotion WT901 inertial sensors, over a serial port or Bluetooth."""
