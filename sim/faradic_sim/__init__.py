@@ -2,7 +2,8 @@
 
 from faradic_sim.emg import SurfaceEmg
 from faradic_sim.evoked import EvokedEmg
+from faradic_sim.imu import VirtualImu
 from faradic_sim.joint import Joint
 from faradic_sim.muscle import StimulatedMuscle
 
-__all__ = ["EvokedEmg", "Joint", "StimulatedMuscle", "SurfaceEmg"]
+__all__ = ["EvokedEmg", "Joint", "StimulatedMuscle", "SurfaceEmg", "VirtualImu"]
