@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import re
 import socket
 import sys
 import threading
@@ -13,7 +14,7 @@ from typing import Literal
 
 import serial
 
-from faradic_core import BadInput
+from faradic_core import Address, BadInput
 from faradic_hal import port_access
 
 if sys.platform == "win32":
@@ -36,6 +37,17 @@ class LineSettings:
     parity: Literal["N", "E", "O"] = "N"
     stop_bits: int = 1
     rts_cts: bool = False
+
+
+def port_of(address: Address) -> str:
+    """The port that an address names."""
+    if not address.target or "\0" in address.target:
+        raise address.refuse(
+            f"name the port, as in {address.driver}:/dev/ttyUSB0 or {address.driver}:COM3. "
+            "`faradic devices` lists them."
+        )
+    is_windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", address.target, re.IGNORECASE)
+    return address.target if is_windows_name else str(address.folder / address.target)
 
 
 class _Bridge:

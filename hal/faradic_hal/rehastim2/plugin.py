@@ -1,14 +1,12 @@
 """The `rehastim2:` and `sim:rehastim2` addresses."""
 
-import re
-
 from pydantic import Field
 
 from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
 from faradic_hal.rehastim2.driver import RehaStim2
 from faradic_hal.rehastim2.emulator import FAULTS, RehaStim2Emulator
 from faradic_hal.rehastim2.sequencer import Mode
-from faradic_hal.serial_link import LineSettings, SerialLink
+from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 LINE = LineSettings(baud=460_800, parity="E")
 
@@ -22,24 +20,15 @@ class SimulatedOptions(Options):
     effect_delay_ms: float = Field(10, ge=0, le=1000)
 
 
-def _port(address: Address) -> str:
-    if not address.target or "\0" in address.target:
-        raise address.refuse(
-            "name the port, as in rehastim2:/dev/ttyUSB0 or rehastim2:COM3. `faradic devices` lists them."
-        )
-    is_windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", address.target, re.IGNORECASE)
-    return address.target if is_windows_name else str(address.folder / address.target)
-
-
 def _device(address: Address) -> RehaStim2:
     if address.simulated:
         return RehaStim2(address.read_options(SimulatedOptions).mode)
-    _port(address)
+    port_of(address)
     return RehaStim2(address.read_options(Options).mode)
 
 
 def _link(address: Address) -> SerialLink:
-    return SerialLink(_port(address), LINE, refuse=address.refuse)
+    return SerialLink(port_of(address), LINE, refuse=address.refuse)
 
 
 def _emulator(address: Address, body: Body) -> RehaStim2Emulator:

@@ -1,0 +1,1 @@
+"""A crank encoder behind any microcontroller, on a serial port."""
