@@ -111,12 +111,15 @@ def devices(
     listen: Annotated[
         bool, typer.Option("--listen", help="Open likely ports and listen for a stimulator. Never writes.")
     ] = False,
+    scan: Annotated[
+        bool, typer.Option("--scan", help="List the Bluetooth sensors nearby. Never connects.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """List ports and drivers, and diagnose the usual troubles."""
     from faradic_ui.cli import listing
 
-    listing.devices(port or [], listen, json)
+    listing.devices(port or [], listen, scan, json)
 
 
 @app.command()

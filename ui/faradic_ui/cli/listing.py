@@ -1,6 +1,7 @@
 """`faradic plugins` and `faradic devices`."""
 
 from faradic_core.live.catalogue import Catalogue, Listing
+from faradic_hal.ble import scan as bluetooth
 from faradic_hal.ports import survey_ports
 from faradic_ui.cli.output import print_json, print_table, printable
 
@@ -23,14 +24,15 @@ def plugins(as_json: bool) -> None:
     print_table("Plugins", ("Name", "Kind", "Version", "Description"), rows)
 
 
-def devices(extra_ports: list[str], listen: bool, as_json: bool) -> None:
+def devices(extra_ports: list[str], listen: bool, scan: bool, as_json: bool) -> None:
     with Catalogue() as catalogue:
         drivers = {p.name: p.driver for p in catalogue.listings("driver") if p.driver}
     ports = survey_ports(extra_ports, listen)
+    nearby = bluetooth.scan() if scan else None
     if as_json:
         fields = ("title", "abilities", "example_uri", "checked_against", "has_emulator")
         described = [{"name": name, **{f: getattr(d, f) for f in fields}} for name, d in drivers.items()]
-        print_json({"ports": ports, "drivers": described})
+        print_json({"ports": ports, "drivers": described} | ({"bluetooth": nearby} if nearby else {}))
         return
     rows = [
         (
@@ -48,3 +50,9 @@ def devices(extra_ports: list[str], listen: bool, as_json: bool) -> None:
         print(printable("  ".join(filter(None, (port.port, port.description, port.serial_number, guess)))))
         for problem in port.problems:
             print(printable(f"  ! {problem}"))
+    if nearby and nearby.sensors:
+        heard = [(sensor.uri, sensor.name, f"{sensor.signal_dbm} dBm") for sensor in nearby.sensors]
+        print_table("Bluetooth sensors nearby", ("Address", "Name", "Signal"), heard)
+    elif nearby:
+        none = "No Bluetooth sensors found. Switch them on, and disconnect any phone from them."
+        print(printable(nearby.problem or none))

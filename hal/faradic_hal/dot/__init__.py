@@ -1,0 +1,1 @@
+"""The Movella (Xsens) DOT, a Bluetooth inertial sensor."""
