@@ -1,10 +1,11 @@
 """The sensory mode's preset, and the operator of a simulated session."""
 
+import math
 from typing import Protocol
 
 from faradic_core import Input, Preset, Screen
 
-_MUSCLES = ("right_quadriceps", "right_hamstrings", "left_quadriceps", "left_hamstrings")
+_MUSCLES = ("right_quadriceps", "right_hamstrings", "right_tibialis", "right_gastrocnemius")
 _LIMITS = {"max_current_ma": 30, "max_pulse_width_us": 300, "max_frequency_hz": 100, "electrode_area_cm2": 25}
 
 SENSORY_PRESET = Preset(
@@ -20,12 +21,20 @@ SENSORY_PRESET = Preset(
 
 
 class _Watched(Protocol):
+    @property
+    def crank_deg(self) -> float: ...
+
+    @property
+    def cadence_rpm(self) -> float: ...
+
     def twitching(self, channel: str) -> bool: ...
 
 
 def operate(screen: Screen, rider: _Watched) -> Input | None:
     """What an operator who watches the legs would press."""
     offered = [action.key for action in screen.actions]
+    if "zero" in offered and (abs(math.remainder(rider.crank_deg, 360)) > 2 or abs(rider.cadence_rpm) > 1):
+        return None
     if "twitch" in offered:
         (level,) = screen.controls
         if rider.twitching(level.label):

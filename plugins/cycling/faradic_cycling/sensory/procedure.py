@@ -107,8 +107,7 @@ class SensoryProcedure:
         before, average = self._step, self._design.average
         currents_ma: dict[str, float] = {}
         if self._step == ZERO and "zero" in pressed and tick.running:
-            self._crank.set_zero()
-            if not self._crank.needs_zero:
+            if self._crank.set_zero():
                 self._advance()
         elif self._step == RECORD:
             self._record(tick)

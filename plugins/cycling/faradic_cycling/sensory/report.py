@@ -97,8 +97,8 @@ def timing_results(names: Sequence[str], check: TimingCheck) -> Results:
         ),
     )
     warnings = [
-        f"{name}: {c.missed} of {c.missed + len(c.onsets)} bursts left no clear artefact in the EMG, so their "
-        "timing is unchecked. Check that its EMG input lies near its stimulation electrodes."
+        f"{name}: {c.missed} of {c.missed + len(c.onsets)} bursts left no clear artefact in the EMG, so "
+        "their timing is unchecked. Check that its EMG input lies near its stimulation electrodes."
         for name, c in channels.items()
         if c.missed
     ]

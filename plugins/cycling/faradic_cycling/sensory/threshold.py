@@ -28,7 +28,7 @@ class ThresholdSearch:
         if self.bursting and (tick.restarted or not tick.running):
             self.bursting, self.felt_ma = False, 0.0
         for pulse in tick.pulses:
-            if self.bursting and pulse.channel == self.name:
+            if self.bursting and pulse.channel == self.name and pulse.current_ma <= self.level_ma:
                 self.felt_ma = max(self.felt_ma, pulse.current_ma)
         if self.felt_ma >= self.level_ma:
             self._ends_s = min(self._ends_s, tick.running_s + _BURST_S)
