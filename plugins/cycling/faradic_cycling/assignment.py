@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from faradic_core import Samples, Stream
 from faradic_cycling.segment import ROLES, Segment, Vector, spoken
+
+T = TypeVar("T")
 
 MOVED_RAD = math.radians(12)
 CLEARLY = 2.5  # how many times further the moved sensors must have swung than the others
@@ -62,7 +65,7 @@ class Assignment:
             if role != segment and self.done
         )
 
-    def renamed[T](self, by_role: Mapping[str, T]) -> dict[str, T]:
+    def renamed(self, by_role: Mapping[str, T]) -> dict[str, T]:
         """Streams or samples under the segments that they really come from, as `Legs` wants them."""
         return {segment: by_role[role] for segment, role in self.roles.items() if role in by_role}
 

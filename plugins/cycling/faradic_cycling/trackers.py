@@ -15,6 +15,7 @@ from faradic_cycling.segment import Turns
 
 GOOD_FIT = 0.08  # the largest residual, as a part of the distance between the pedals
 RATE_WINDOW_S = 0.04
+USUAL_REACH = 0.95  # hip to crank, as a part of the distance at which the knee would lock
 
 
 class BothLegs:
@@ -94,15 +95,11 @@ class OneThigh:
 
     @staticmethod
     def _matching_linkage(low: Array, high: Array, lengths: Lengths) -> tuple[Array, Array]:
-        """Find the seat's distance by the knee's mean bend or, with one sensor, by the thigh's swing."""
-        longest_m = lengths.thigh_m + lengths.shank_m - lengths.crank_m
-        thigh, shank = linkage(lengths, longest_m * np.linspace(0.8, 0.998, 34))
-        if len(low) == 2:
-            bend = thigh.min(axis=1) + thigh.max(axis=1) - shank.min(axis=1) - shank.max(axis=1)
-            miss = bend - (low[0] + high[0] - low[1] - high[1])
-        else:
-            miss = np.ptp(thigh, axis=1) - (high[0] - low[0])
-        best = np.argmin(np.abs(miss))
+        """The knee's mean bend gives the seat's distance. A thigh's swing says too little about it."""
+        reaches = np.linspace(0.8, 0.998, 34) if len(low) == 2 else np.array([USUAL_REACH])
+        thigh, shank = linkage(lengths, (lengths.thigh_m + lengths.shank_m - lengths.crank_m) * reaches)
+        bend = thigh.min(axis=1) + thigh.max(axis=1) - shank.min(axis=1) - shank.max(axis=1)
+        best = np.argmin(np.abs(bend - (low[0] + high[0] - low[-1] - high[-1])))
         return thigh[best], shank[best]
 
     def feed(self, time_s: float, angles_rad: Sequence[float]) -> float:
