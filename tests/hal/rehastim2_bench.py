@@ -20,8 +20,10 @@ class Bench:
     def __init__(self, mode="auto", outputs=(1,), varying_frequency=False, **delays):
         skin = Skin()
         self.delivered = skin.pulses
-        self.emulator = RehaStim2Emulator(skin, **delays)
-        self.device = RehaStim2(mode)
+        self.connect(RehaStim2(mode), RehaStim2Emulator(skin, **delays), outputs, varying_frequency)
+
+    def connect(self, device, emulator, outputs, varying_frequency=False):
+        self.device, self.emulator = device, emulator
         self.now_s = 0.0
         self.sent = []  # (time, message)
         self.events = []  # (time, event)

@@ -18,6 +18,7 @@ from faradic_hal.rehastim2.messages import (
     GetStimulationMode,
     Init,
     InitAck,
+    Message,
     StimulationError,
     StopChannelListMode,
     UnknownCommand,
@@ -117,6 +118,8 @@ class RehaStim2(Device):
                 self._fail(faults.stimulation_error(message.error), now_s)
             elif isinstance(message, Init):
                 newest_init = number, message
+            else:
+                self._on_report(number, message, now_s)
         if newest_init:
             self._on_init(*newest_init, now_s)
         self._report_pulses(now_s)
@@ -128,6 +131,13 @@ class RehaStim2(Device):
         self._report_pulses(now_s)
         self._proceed(now_s, keep_alive=True)
 
+    def _on_report(self, number: int, message: Message, now_s: float) -> None:
+        """A frame that is not about stimulation."""
+
+    def _next(self, now_s: float) -> Command | float:
+        """The command for the free line, or else the time at which to ask again."""
+        return self._sequencer.next(now_s)
+
     def _report_pulses(self, now_s: float) -> None:
         if now_s >= self._timeline.wake_s:
             self.events += self._timeline.take(self._known_until_s(), now_s)
@@ -136,7 +146,7 @@ class RehaStim2(Device):
         """Send what is due if the line is free, and set `wake_s`."""
         wake_s = math.inf
         if self._greeted and not self._in_flight:
-            step = self._sequencer.next(now_s) if self.ready else math.inf
+            step = self._next(now_s) if self.ready else math.inf
             if isinstance(step, Command):
                 self._send(step, now_s)
             else:
@@ -188,10 +198,7 @@ class RehaStim2(Device):
             if self._stops_sent < _STOP_TRIES:
                 self._send_stop(now_s)
             return
-        del self._in_flight[number]
-        self._answered_s = now_s
-        if not self._in_flight:
-            self._deadline_s = math.inf
+        self._settle(number, now_s)
         if ack is None or not accepted:
             if self.ready and not self._stops_sent:
                 self._fail(faults.refusal(type(message).__name__, ack.result if ack else None), now_s)
@@ -206,6 +213,12 @@ class RehaStim2(Device):
                 levels = zip(pulses.outputs, pulses.groups, strict=True)
                 detail = ", ".join(f"{n}: {g.current_ma} mA {g.pulse_width_us} µs" for n, g in levels)
                 self.events.append(Acknowledged("start" if pulses.period_us else "pulse", detail))
+
+    def _settle(self, number: int, now_s: float) -> None:
+        del self._in_flight[number]
+        self._answered_s = now_s
+        if not self._in_flight:
+            self._deadline_s = math.inf
 
     def _on_stopped(self, stop: _Sent, now_s: float) -> None:
         # Earlier commands no longer matter. A later Stop keeps the line busy until it is answered.

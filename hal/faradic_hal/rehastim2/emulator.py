@@ -26,6 +26,9 @@ FAULTS = {
     "refuse": "the next command other than Stop is refused",
     "corrupt": "the next frame that it sends is damaged",
     "unplug": "the USB cable is out until cleared",
+    "motomed_lost": "with motomed=true, the MOTOmed's cable is out until cleared",
+    "motomed_busy": "with motomed=true, the MOTOmed finishes no command until cleared",
+    "motomed_drop_done": "with motomed=true, the next report of a finished command is lost",
 }
 
 _INIT, _INIT_ACK, _UNKNOWN, _WATCHDOG, _GET_MODE, _GET_MOTOMED_MODE = 1, 2, 3, 4, 10, 12
@@ -260,8 +263,8 @@ class RehaStim2Emulator(Emulator):
         self._init_number = self._counter
         self._announce(_INIT, 1)
 
-    def _announce(self, command: int, value: int) -> None:
-        self._say(self._counter, command, [value])
+    def _announce(self, command: int, *values: int) -> None:
+        self._say(self._counter, command, list(values))
         self._counter = (self._counter + 1) % 256
 
     def _say(self, number: int, command: int, values: list[int]) -> None:

@@ -24,6 +24,7 @@ _REFUSALS = {
     -1: "it arrived damaged",
     -2: "a value was out of range",
     -3: "the device had left the mode that allows it",
+    -7: "the MOTOmed was busy",
     -8: "the device was busy",
 }
 
@@ -39,6 +40,23 @@ STOP_UNCONFIRMED = DeviceFault(
     "The stop is unconfirmed: the RehaStim2 did not acknowledge it.",
     f"Press the stimulator's emergency switch. {_CHECK_LINK}",
 )
+
+_STOP_MOTOR = "If the pedals still turn, press the MOTOmed's stop button."
+_CHECK_MOTOMED = f"{_STOP_MOTOR} Check that it is switched on, and its cable to the stimulator."
+MOTOMED_LOST = DeviceFault("device", "The RehaStim2 has no link to the MOTOmed.", _CHECK_MOTOMED)
+MOTOMED_STUCK = DeviceFault("device", "The MOTOmed did not carry out a command.", _CHECK_MOTOMED)
+_MOTOMED_ERRORS = {
+    -4: MOTOMED_LOST,
+    -6: DeviceFault("device", "This MOTOmed has no leg trainer.", "Connect one that has."),
+}
+
+
+def motomed_error(code: int | None) -> DeviceFault:
+    """For a reported error or a refused command. `code` is None if the device did not know the command."""
+    if code in _MOTOMED_ERRORS:
+        return _MOTOMED_ERRORS[code]
+    reason = "the RehaStim2 does not know it" if code is None else _REFUSALS.get(code, f"error {code}")
+    return DeviceFault("device", f"A command to the MOTOmed failed: {reason}.", _CHECK_MOTOMED)
 
 
 def stimulation_error(code: int) -> DeviceFault:

@@ -5,6 +5,8 @@ from pydantic import Field
 from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
 from faradic_hal.rehastim2.driver import RehaStim2
 from faradic_hal.rehastim2.emulator import FAULTS, RehaStim2Emulator
+from faradic_hal.rehastim2.emulator_motomed import MotomedEmulator
+from faradic_hal.rehastim2.motomed import RehaStim2WithMotomed
 from faradic_hal.rehastim2.sequencer import Mode
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
@@ -13,6 +15,8 @@ LINE = LineSettings(baud=460_800, parity="E")
 
 class Options(Model):
     mode: Mode = "auto"
+    motomed: bool = False
+    max_speed_rpm: int = Field(30, ge=0, le=60)
 
 
 class SimulatedOptions(Options):
@@ -21,10 +25,14 @@ class SimulatedOptions(Options):
 
 
 def _device(address: Address) -> RehaStim2:
-    if address.simulated:
-        return RehaStim2(address.read_options(SimulatedOptions).mode)
-    port_of(address)
-    return RehaStim2(address.read_options(Options).mode)
+    if not address.simulated:
+        port_of(address)
+    options = address.read_options(SimulatedOptions if address.simulated else Options)
+    if options.motomed:
+        return RehaStim2WithMotomed(options.mode, options.max_speed_rpm)
+    if "max_speed_rpm" in address.options:
+        raise address.refuse("max_speed_rpm is for a MOTOmed. Add motomed=true, or leave it out.")
+    return RehaStim2(options.mode)
 
 
 def _link(address: Address) -> SerialLink:
@@ -33,7 +41,7 @@ def _link(address: Address) -> SerialLink:
 
 def _emulator(address: Address, body: Body) -> RehaStim2Emulator:
     options = address.read_options(SimulatedOptions)
-    return RehaStim2Emulator(
+    return (MotomedEmulator if options.motomed else RehaStim2Emulator)(
         body, ack_delay_s=options.ack_delay_ms / 1000, effect_delay_s=options.effect_delay_ms / 1000
     )
 
