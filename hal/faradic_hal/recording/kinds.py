@@ -1,4 +1,4 @@
-"""Recordings of what is not EMG: ready counts of threshold crossings, and joint angles."""
+"""Recordings of what is not EMG: ready counts of threshold crossings, and angles of joints and cranks."""
 
 import math
 from collections.abc import Sequence
@@ -49,6 +49,22 @@ def angle_stream(recording: Recording, *, unit: str | None, columns: Sequence[in
     )
     stream = replace(recording, signals=signals).as_stream(columns=range(1, len(signals) + 1))
     return Stream("angle", stream.rate_hz, stream.names, ("deg",) * len(signals), recording=stream.recording)
+
+
+def crank_stream(recording: Recording, *, unit: str | None, columns: Sequence[int] | None) -> Stream:
+    """One angle, wrapped or not. Among several, it is the one whose name says so."""
+    if not columns:
+        names = [signal.name.lower() for signal in recording.signals]
+        named = ([n for n, name in enumerate(names, 1) if word in name] for word in ("crank", "angle"))
+        columns = next((found for found in named if len(found) == 1), None)
+    angles = angle_stream(recording, unit=unit, columns=columns)
+    assert angles.recording is not None
+    if len(angles.names) > 1:
+        raise BadInput(
+            f"{recording.path}: {len(angles.names)} columns could be the crank's angle. "
+            "Choose one, as in columns=1."
+        )
+    return Stream("crank", angles.rate_hz, ("angle",), ("deg",), recording=angles.recording % 360)
 
 
 def _choose(
