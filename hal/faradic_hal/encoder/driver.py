@@ -50,7 +50,11 @@ class Encoder(Device):
         self._options = options
         self._index = 0
         self._last_s: float | None = None
-        self.connected(0.0)
+        self._held = b""
+        self._good_lines = 0
+        self._previous: tuple[int, float] | None = None  # the last line's counter and angle
+        self._window: tuple[float, int] | None = None  # the time and index at which the rate check began
+        self._rate_error = 0.0
 
     def connected(self, now_s: float) -> None:
         self._held = b""
@@ -120,6 +124,4 @@ class Encoder(Device):
     def _distrust(self) -> None:
         self.ready = False
         self._good_lines = 0
-        self._previous: tuple[int, float] | None = None
-        self._window: tuple[float, int] | None = None
-        self._rate_error = 0.0
+        self._previous, self._window, self._rate_error = None, None, 0.0
