@@ -12,6 +12,9 @@ ROLE = "crank"
 STALE_S = 0.25
 _FIT_S = 0.2  # averages whole degrees away, yet follows the surge of each pedal stroke
 _CADENCE_S = 0.6  # about one such surge
+_TRIM_S = 0.3
+_SLOWEST_TURN_S = 6.0
+_GRAVITY_M_S2 = 9.81
 _LEARNING_RAD = 1.5 * math.pi  # more than it takes to bring the right pedal up the short way
 
 
@@ -35,6 +38,7 @@ class _Inertial:
             )
         self.columns: tuple[int, ...] = columns
         self.axle: Array | None = None  # in the sensor's axes; forward is right-handed about it
+        self._rate_hz = stream.rate_hz
         self._filter = Orientation(stream.rate_hz) if raw else None
         self._swept = np.zeros(3)
         self._top: Array | None = None  # `up` when the right crank is up
@@ -43,6 +47,8 @@ class _Inertial:
     def restart(self) -> None:
         self._up: Array | None = None
         self._last: tuple[int, Array] | None = None
+        self._leads: Array = np.empty((0, 4))  # for each sample, its turning and gravity's lead on `up`
+        self._trim_rad = 0.0
         if self._filter:
             self._filter.reset()
 
@@ -53,12 +59,15 @@ class _Inertial:
         ups = up_in_sensor(self._orient(indices, rows))
         if not np.isfinite(ups).all():
             return None
-        self._learn_axle(ups if self._up is None else np.vstack([self._up, ups]))
+        turns = np.cross(ups, np.vstack([ups[0] if self._up is None else self._up, ups[:-1]]))
+        self._learn_axle(turns.sum(axis=0))
+        if self._filter:
+            self._trim(np.linalg.norm(turns, axis=1), np.cross(rows[:, 3:], ups) / _GRAVITY_M_S2)
         self._up = ups[-1]
         if self.axle is None or self._top is None:
             return None
         top = self._top - (self._top @ self.axle) * self.axle
-        return np.asarray(np.degrees(np.arctan2(ups @ np.cross(top, self.axle), ups @ top)))
+        return np.asarray(np.degrees(np.arctan2(ups @ np.cross(top, self.axle), ups @ top) + self._trim_rad))
 
     def _orient(self, indices: Array, rows: Array) -> Array:
         if self._filter is None:
@@ -71,10 +80,23 @@ class _Inertial:
         if len(every) > len(rows):
             rows = np.column_stack([np.interp(every, known, column) for column in values.T])
         self._last = indices[-1], rows[-1]
-        return self._filter.update(rows[:, :3], rows[:, 3:])[indices - every[0]]
+        return np.take(self._filter.update(rows[:, :3], rows[:, 3:]), indices - every[0], axis=0)
 
-    def _learn_axle(self, ups: Array) -> None:
-        turn = np.cross(ups[1:], ups[:-1]).sum(axis=0)
+    def _trim(self, turns_rad: Array, leads: Array) -> None:
+        """A gyroscope that is 1 % out drags the filter 8 degrees along at 45 rpm.
+
+        Over a whole turn the centripetal force cancels, and the accelerometer shows that error.
+        """
+        kept = round(_SLOWEST_TURN_S * self._rate_hz)
+        self._leads = np.vstack([self._leads, np.column_stack([turns_rad, leads])])[-kept:]
+        count = int(np.searchsorted(np.cumsum(self._leads[::-1, 0]), 2 * math.pi)) + 1
+        error_rad = 0.0
+        if self.axle is not None and count <= len(self._leads):
+            turn = self._leads[-count:]
+            error_rad = float(np.average(turn[:, 1:] @ self.axle, weights=turn[:, 0]))
+        self._trim_rad += (error_rad - self._trim_rad) * min(1, len(leads) / self._rate_hz / _TRIM_S)
+
+    def _learn_axle(self, turn: Array) -> None:
         self._swept += -turn if self.axle is not None and turn @ self.axle < 0 else turn
         if (size := np.linalg.norm(self._swept)) >= _LEARNING_RAD:
             self.axle = self._swept / size
@@ -144,7 +166,7 @@ class Crank:
         self._now_s = now_s
         for block in samples.get(self.role, ()):
             rows = np.asarray(block.values[:, self.columns], dtype=np.float64)
-            sound = np.isfinite(rows).all(axis=1).nonzero()[0]
+            sound = np.flatnonzero(np.isfinite(rows).all(axis=1))
             if not len(sound):
                 continue
             indices = block.first_index + sound
