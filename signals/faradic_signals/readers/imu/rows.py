@@ -103,7 +103,7 @@ def _sound(rows: Rows, times_s: Array, notes: list[str]) -> Array:
     if len(spoilt):
         count = f"{len(spoilt)} of {len(whole) - first}, first line {rows.line_numbers[spoilt[0]]}"
         if len(spoilt) > max(1, _MAX_SPOILT * (len(whole) - first)):
-            raise BadInput(f"too many rows lack a value ({count}). Correct them, or export it again.")
+            raise BadInput(f"too many rows have an empty cell or text for a number ({count}). Correct them.")
         notes.append(f"Rows that lack a value are left out ({count}).")
     return np.flatnonzero(whole[first:]) + first
 
