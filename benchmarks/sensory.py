@@ -39,7 +39,7 @@ class Score(NamedTuple):
 
 
 def score(pulses: Sequence[Pulse], crank: Sequence[tuple[float, float]], levels: Array, cycles: int) -> Score:
-    """One channel, over whole cycles. `crank` has true times and angles, and `levels` a value for each degree.
+    """One channel, over whole cycles. `crank` has true times and angles, and `levels` one for each degree.
 
     A pulse stands for the period after it. A missing burst gets the lag of the nearest one that came.
     """
