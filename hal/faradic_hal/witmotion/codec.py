@@ -94,6 +94,9 @@ class BleDecoder:
         self._in_step = True
 
     def feed(self, data: bytes) -> list[Event]:
+        """Takes one notification. If it is whole frames, it outranks a start that was found within data."""
+        if data and len(data) % 20 == 0 and _may_start(data[:2]):
+            self._rest, self._in_step = b"", True
         data, at = self._rest + data, 0
         events: list[Event] = []
         # In step, a frame need not wait for the next: that would add a sample's delay.

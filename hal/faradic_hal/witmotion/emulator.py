@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from faradic_core import Array, BadInput, Body, Emulator, Stream, suggest
+from faradic_hal.ble.gatt import GattEmulator
 
 FAULTS = {
     "silence": "the link stays up, but nothing is sent",
@@ -14,6 +15,7 @@ FAULTS = {
     "unplug": "the link drops, and the sensor forgets its settings",
 }
 
+_SERVICE, _NOTIFY, _WRITE = (f"0000ffe{digit}-0000-1000-8000-00805f9a34fb" for digit in "549")
 _PACKET_S = 0.02
 _BUFFER_S = 1.0
 _UNLOCKED_S = 10.0
@@ -26,6 +28,10 @@ _COUNTS_PER_UNIT = np.repeat([2048 / 9.80665, 16.384 * 180 / math.pi], 3)
 
 class Chip:
     """The registers, the clock and the faults, whatever the link. Angles and the compass read zero."""
+
+    _asked_hz: int
+    _taken: int
+    _heard_s: float
 
     def __init__(self, body: Body, clock_ratio: float, bytes_per_s: float = math.inf) -> None:
         self.faults: set[str] = set()
@@ -66,6 +72,8 @@ class Chip:
 
     def measure(self, now_s: float) -> tuple[Array, Array]:
         """The counts that are due, one row a sample, and which of them the link is to damage."""
+        if not self._taken and now_s - self._started_s > _BUFFER_S:  # a live clock does not begin at zero
+            self._start_clock(now_s)
         if now_s < self.wake_s:
             return np.empty((0, 6), "<i2"), np.empty(0, bool)
         due = max(self._taken + self._per_packet, int((now_s - self._started_s) / self._period_s))
@@ -132,4 +140,34 @@ class SerialEmulator(Emulator):
                 if damaged and kind == 0x52:
                     frame[3] ^= 0x40
                 self.output += frame
+        self.wake_s = self._chip.wake_s
+
+
+class BleEmulator(GattEmulator):
+    def __init__(self, body: Body, *, clock_ratio: float = 1.0) -> None:
+        super().__init__()
+        self.services = {_SERVICE: {_NOTIFY: ["notify"], _WRITE: ["write", "write-without-response"]}}
+        self.battery_v = 3.95
+        self._chip = Chip(body, clock_ratio)
+
+    def on_write(self, uuid: str, data: bytes, now_s: float) -> None:
+        if len(data) != 5 or not data.startswith(b"\xff\xaa"):
+            return
+        if data[2] != 0x27:
+            self._chip.command(data[2], data[3] + 256 * data[4], now_s)
+            self.wake_s = self._chip.wake_s
+        elif "silence" not in self._chip.faults:
+            word = round(100 * self.battery_v) if data[3] == 0x64 else 0
+            self.notify(_NOTIFY, b"\x55\x71" + data[3:] + word.to_bytes(16, "little"))
+
+    def inject(self, fault: str, now_s: float) -> None:
+        self._chip.inject(fault, now_s)
+        self.up, self.wake_s = "unplug" not in self._chip.faults, self._chip.wake_s
+        if not self.up:
+            self.dropped(now_s)
+
+    def advance(self, now_s: float) -> None:
+        for counts, damaged in zip(*self._chip.measure(now_s), strict=True):
+            # The radio has a checksum of its own, so damage shows only as a frame that lacks its start.
+            self.notify(_NOTIFY, (b"" if damaged else b"\x55\x61") + counts.tobytes() + bytes(6))
         self.wake_s = self._chip.wake_s

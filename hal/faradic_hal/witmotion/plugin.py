@@ -1,21 +1,31 @@
 """The `witmotion:` and `sim:witmotion` addresses."""
 
 from faradic_core import API_VERSION, Address, Body, Device, Driver, Emulator, Link, hookimpl
-from faradic_hal.serial_link import LineSettings, SerialLink
-from faradic_hal.witmotion.driver import SerialWitMotion
-from faradic_hal.witmotion.emulator import FAULTS, SerialEmulator
+from faradic_hal.ble.link import gatt_link
+from faradic_hal.serial_link import LineSettings, SerialLink, port_of
+from faradic_hal.witmotion.driver import BleWitMotion, SerialWitMotion
+from faradic_hal.witmotion.emulator import FAULTS, BleEmulator, SerialEmulator
+from faradic_hal.witmotion.options import Options, SimulatedOptions, is_bluetooth, rate_hz
 
 
 def _device(address: Address) -> Device:
-    return SerialWitMotion(100)
+    if not address.simulated:
+        _link(address)
+    return (BleWitMotion if is_bluetooth(address) else SerialWitMotion)(rate_hz(address))
 
 
 def _link(address: Address) -> Link:
-    return SerialLink(address.target, LineSettings(baud=115_200), refuse=address.refuse)
+    if is_bluetooth(address):
+        return gatt_link(address)
+    line = LineSettings(baud=address.read_options(Options).baud)
+    return SerialLink(port_of(address), line, refuse=address.refuse)
 
 
 def _emulator(address: Address, body: Body) -> Emulator:
-    return SerialEmulator(body)
+    options = address.read_options(SimulatedOptions)
+    if options.link == "ble":
+        return BleEmulator(body, clock_ratio=options.clock_ratio)
+    return SerialEmulator(body, baud=options.baud, clock_ratio=options.clock_ratio)
 
 
 @hookimpl
@@ -32,7 +42,7 @@ def faradic_driver() -> Driver:
         faults=FAULTS,
         connect_hint=(
             "Switch it on, and close any other program that uses it. On a cable, its baud rate must be the "
-            "address's: a new one needs ?baud=9600&rate=20."
+            "address's: a new one needs ?baud=9600."
         ),
         connect_timeout_s=20.0,
     )

@@ -1,0 +1,1 @@
+"""Power and cadence from a Bluetooth ergometer, power meter or cadence sensor."""
