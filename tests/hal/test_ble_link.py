@@ -145,6 +145,7 @@ def test_a_last_write_outlives_the_program(tmp_path):
 import atexit, pathlib, sys
 atexit.register(lambda: print(emulator.written))
 from tests.hal.test_ble_link import *
+ble.DRAIN_S = 0
 emulator, host = connect(Radio(pathlib.Path(sys.argv[1])))
 host.link.write(encode(Op.WRITE, VALUE, b"stop"))
 host.link.close()

@@ -30,6 +30,7 @@ CONNECT_S = 10.0
 RETRY_S = 0.5
 ANSWER_S = 2.0  # a request that takes longer ends the connection
 GOODBYE_S = 3.0  # for the last requests and the disconnection together
+DRAIN_S = 0.25  # how much of that `close` waits for, in case the process is killed next
 MAX_REQUESTS = 64
 MAX_NEWS = 4096
 _COMMAND_LEAVES_S = 0.1  # nothing confirms a write without response, and disconnecting could discard it
@@ -236,8 +237,9 @@ class BleLink:
             adapter.shared_loop().call_soon_threadsafe(requests.put_nowait, frame)
 
     def close(self) -> None:
-        """Returns at once. What was written still goes out, even if the process now exits."""
+        """Waits briefly, as a serial port drains. What is left still goes out, even at a normal exit."""
         keeper, self._keeper, self._requests, self.up = self._keeper, None, None, False
         if keeper:
             keeper.bell.close()
             _leaving[self.address] = asyncio.run_coroutine_threadsafe(keeper.finish(), adapter.shared_loop())
+            concurrent.futures.wait([_leaving[self.address]], DRAIN_S)

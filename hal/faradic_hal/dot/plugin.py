@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from faradic_core import Address, Body, Driver, Model, hookimpl
+from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
 from faradic_hal.ble.link import gatt_link
 from faradic_hal.dot.driver import Dot
 from faradic_hal.dot.emulator import FAULTS, DotEmulator
@@ -26,7 +26,7 @@ def _emulator(address: Address, body: Body) -> DotEmulator:
 def faradic_driver() -> Driver:
     return Driver(
         title="Movella DOT",
-        api_version=1,
+        api_version=API_VERSION,
         abilities=("imu",),
         checked_against="the vendor's BLE specification (firmware 2.0)",
         example_uri="dot:D4:22:CD:00:12:34",
