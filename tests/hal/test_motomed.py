@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
-from faradic_core import Actuator, Address, BadInput, Samples, Source, Train
+from faradic_core import Actuator, Address, BadInput, Request, Samples, Source, Train
+from faradic_core import messages as commands
 from faradic_core.sensors import SensorWatch
 from faradic_hal.rehastim2 import messages as m
 from faradic_hal.rehastim2.codec import Decoder, encode
 from faradic_hal.rehastim2.plugin import faradic_driver
 from tests.hal.rehastim2_bench import Bench, Skin
+from tests.scripted import STEADY, Resting, between, scripted_run
 
 DRIVER = faradic_driver()
 TRAINS = {1: Train(20, 300, 50)}
@@ -165,3 +167,23 @@ def test_closing_ends_the_training_and_stop_goes_first_while_stimulating():
     ride = Ride()
     ride.device.close(ride.now_s)
     assert next(iter(Decoder().feed(bytes(ride.device.output)))).message == m.StopChannelListMode()
+
+
+@pytest.mark.verifies("S7", "S11")
+def test_a_whole_session_steered_by_the_motomed(monkeypatch):
+    speeds = []
+    monkeypatch.setattr(Resting, "actuate", lambda *call: speeds.append(call[3]), raising=False)
+    request = Request({"quad": STEADY}, setpoints={"stimulator": {"speed_rpm": 20}})
+    with scripted_run(lambda tick: request, stimulator="sim:rehastim2?motomed=true") as run:
+        assert run.world.emulators["stimulator"].motomed_mode == 2
+        run.begin()
+        run.run(1)
+        assert run.command(commands.Pause())
+        run.run(0.3)
+        assert run.command(commands.Start())
+        run.run(1)
+        run.inject("stimulator", "motomed_lost")
+        run.run(1)
+        assert between(run.delivered, 2.2) and not between(run.delivered, 2.311)
+        assert [alarm.interlock for alarm in run.status.alarms] == ["S7"]
+    assert speeds == [20, 0, 20, 0]

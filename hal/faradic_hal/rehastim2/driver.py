@@ -136,7 +136,7 @@ class RehaStim2(Device):
 
     def _next(self, now_s: float) -> Command | float:
         """The command for the free line, or else the time at which to ask again."""
-        return self._sequencer.next(now_s)
+        return self._sequencer.next(now_s) if self.ready else math.inf
 
     def _report_pulses(self, now_s: float) -> None:
         if now_s >= self._timeline.wake_s:
@@ -146,7 +146,7 @@ class RehaStim2(Device):
         """Send what is due if the line is free, and set `wake_s`."""
         wake_s = math.inf
         if self._greeted and not self._in_flight:
-            step = self._next(now_s) if self.ready else math.inf
+            step = self._next(now_s)
             if isinstance(step, Command):
                 self._send(step, now_s)
             else:

@@ -56,6 +56,10 @@ class RehaStim2WithMotomed(RehaStim2):
         """The motor counts as output, so that a session's end waits for its pause."""
         return super().idle and not self._motor.driving
 
+    @property
+    def _awaiting_crank(self) -> bool:
+        return self._index < 0 and self._motor_fault is None
+
     def set_running(self, running: bool, now_s: float) -> None:
         self._motor.set_running(running)
         if running and self._motor_fault:
@@ -81,6 +85,8 @@ class RehaStim2WithMotomed(RehaStim2):
         super().close(now_s)
 
     def _next(self, now_s: float) -> Command | float:
+        if not (self.ready or self._awaiting_crank):
+            return math.inf
         if self._motor.unanswered:  # the line is free, so its answer was lost
             self._lose_motor()
         message = self._motor.next(now_s)
@@ -110,6 +116,11 @@ class RehaStim2WithMotomed(RehaStim2):
         elif isinstance(message, StartPhase | SetSpeed | SetGear | PausePhase):
             self.events.append(Acknowledged("motomed", repr(message)))
 
+    def _on_mode(self, mode: int | None, now_s: float) -> None:
+        super()._on_mode(mode, now_s)
+        # A session that started before the first values would soon find its sensor silent.
+        self.ready = self.ready and not self._awaiting_crank
+
     def _on_report(self, number: int, message: Message, now_s: float) -> None:
         if isinstance(message, ActualValues):
             self._on_values(number, message, now_s)
@@ -126,6 +137,7 @@ class RehaStim2WithMotomed(RehaStim2):
         periods = (now_s - self._motor.heard_s) * _RATE_HZ
         if self._index < 0:
             steps = 1
+            self._answered_s = -math.inf  # ask for the mode at once, to become ready
         elif self._expected_number is None or (self._interrupted and periods > 1.5):
             steps = max(1, math.ceil(periods - 1e-6))  # rounding down would make later samples look old
         else:

@@ -80,7 +80,7 @@ class _Inertial:
         if len(every) > len(rows):
             rows = np.column_stack([np.interp(every, known, column) for column in values.T])
         self._last = indices[-1], rows[-1]
-        return np.take(self._filter.update(rows[:, :3], rows[:, 3:]), indices - every[0], axis=0)
+        return np.asarray(self._filter.update(rows[:, :3], rows[:, 3:])[indices - every[0]])
 
     def _trim(self, turns_rad: Array, leads: Array) -> None:
         """A gyroscope that is 1 % out drags the filter 8 degrees along at 45 rpm.
