@@ -177,7 +177,7 @@ class _Peripheral:
         return answers[0].data if answers else b""
 
     async def run(self):
-        while True:
+        while self._radio.on:
             if self._radio.now_s() >= self.emulator.wake_s:
                 self.emulator.advance(self._radio.now_s())
             self._collect()
@@ -236,7 +236,7 @@ class Host:
 
 class Radio:
     def __init__(self, lock_folder, mtu=247):
-        self.mtu, self.peripherals, self.hosts = mtu, {}, []
+        self.on, self.mtu, self.peripherals, self.hosts = True, mtu, {}, []
         self._lock_folder, self._began_s = lock_folder, time.perf_counter()
         self._numbers, self._tasks, self._air = itertools.count(1), [], None
 
@@ -249,9 +249,8 @@ class Radio:
         self.call(self._shut_down())
 
     async def _shut_down(self):
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
+        self.on = False  # bumble can swallow a cancellation
+        await asyncio.gather(*self._tasks)
         for peripheral in self.peripherals.values():
             await peripheral.node.stop_advertising()
 

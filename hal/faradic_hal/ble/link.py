@@ -139,6 +139,8 @@ class _Keeper:
         client = self._connector(self._address, disconnected_callback=lost, timeout=CONNECT_S)
         try:
             await client.connect()
+            if self._ending:  # a backend may swallow the cancellation
+                return
             # Some backends retry within `connect`, and report each failed try as a disconnection.
             requests = asyncio.Queue()
             self._requests, self.diagnosis = requests, ""
