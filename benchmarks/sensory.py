@@ -77,6 +77,7 @@ class _Seat:
         self.rider = Rider(plan)
         self.pulses: list[Pulse] = []
         self.crank: list[tuple[float, float]] = []
+        self.stall_s = 0.0  # the latest that this process played the encoder, once pulses had begun
         self.epoch_s = perf_counter()
 
     def stimulate(self, pulse: Pulse) -> None:
@@ -88,6 +89,8 @@ class _Seat:
         values = self.rider.sense(stream.kind, stream, times_s)
         if stream.kind == "crank":
             self.crank += zip(times_s.tolist(), values[:, 0].tolist(), strict=True)
+            if self.pulses and times_s[0] < self.pulses[-1].time_s + 0.5:
+                self.stall_s = max(self.stall_s, perf_counter() - self.epoch_s - times_s[0])
         return values
 
     def actuate(self, name: str, value: float, now_s: float) -> None:
@@ -194,6 +197,8 @@ def run() -> Iterator[Figure]:
     yield Figure("Mean end lag, signed", ends_ms.mean(), "ms")
     yield Figure("Mean end lag, absolute", np.abs(ends_ms).mean(), "ms")
     yield Figure("Correlation, worst channel", 100 * min(s.correlation for s in scores), "%", at_least=98)
+    load = f"load average {os.getloadavg()[0]:.1f}"
+    yield Figure("Longest stall of the emulators themselves", 1e3 * seat.stall_s, "ms", note=load)
     for measure in results.measures:
         if measure.key in ("onset_lag_ms", "absolute_onset_lag_ms", "correlation_percent"):
             value = measure.value if isinstance(measure.value, float) else math.nan

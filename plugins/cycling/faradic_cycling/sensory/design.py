@@ -23,7 +23,7 @@ class Design:
         self.pattern = np.zeros((len(self.names), BINS))
         self.columns: list[int] = []  # each channel's EMG input
         self.average: CycleAverage | None = None
-        self.jumps_mv = np.zeros(len(self.names))
+        self.jumps_mv: Array = np.zeros(self.pattern.shape)  # the most that its own EMG jumps, by degree
         self.views: list[View] = []
         self.measures: list[Measure] = []
         self.warnings: list[str] = []
@@ -68,7 +68,8 @@ class Design:
         if self.average:
             envelopes = self.average.envelopes_mv()
             rows = [self.recorded.index(column) for column in self.columns]
-            self.jumps_mv = self.average.largest_jumps_mv()[rows]
+            shares = 0.3 + 0.7 * patterns.to_peak(envelopes)  # with room for a burst out of its usual place
+            self.jumps_mv = (self.average.largest_jumps_mv()[:, None] * shares)[rows]
             self.views.append(cycle_plot("envelopes", "Muscle activity", "EMG (mV)", self.muscles, envelopes))
             self.details["envelopes_mv"] = dict(zip(self.muscles, envelopes, strict=True))
         if self._lab:

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,11 +18,12 @@ def _matrix(files: Mapping[str, bytes], name: str) -> Array:
     key = f"{name.lower()}_file"
     if key not in files:
         raise BadInput(f"settings.{key}: synergies need both H.mat and W.mat. Give {name}.mat too.")
+    file: Any = io.BytesIO(files[key])  # SciPy's stubs admit only paths
     try:
-        shapes = {variable: shape for variable, shape, _ in whosmat(io.BytesIO(files[key]))}
+        shapes = {variable: shape for variable, shape, _ in whosmat(file)}
         chosen = name if name in shapes or len(shapes) != 1 else next(iter(shapes))
         fits = chosen in shapes and np.prod(shapes[chosen], dtype=float) <= _MOST_VALUES
-        matrix = loadmat(io.BytesIO(files[key]), variable_names=[chosen])[chosen] if fits else None
+        matrix = loadmat(file, variable_names=[chosen])[chosen] if fits else None
     except Exception:  # the reader raises whatever the damage happens to cause
         raise BadInput(
             f"settings.{key}: the file is damaged, or is not a MATLAB file of version 7 or older. "

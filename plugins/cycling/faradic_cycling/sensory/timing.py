@@ -87,11 +87,12 @@ class TimingCheck:
         first_s, last_s = np.interp((0, 360), crank_deg, crank_s)
         grid_s = np.arange(first_s, last_s, _GRID_S)
         bins = np.interp(grid_s, crank_s, crank_deg).astype(int) % BINS
+        floors_mv = self._floors_mv[:, np.interp(emg_s, crank_s, crank_deg).astype(int) % BINS]
         for index, channel in enumerate(self.channels):
             wanted = self._wanted[index]
             if not wanted.any():
                 continue
-            rows, heights = self._artefacts(jumps_mv[:, index], index)
+            rows, heights = self._artefacts(jumps_mv[:, index], floors_mv[index], wanted)
             pulses_s = np.concatenate(([-math.inf], emg_s[rows], [math.inf]))
             breaks = np.flatnonzero(np.diff(pulses_s) > 2.5 * self._period_s)
             starts_s, ends_s = (np.interp(edges, crank_deg, crank_s) for edges in self._edges_deg[index])
@@ -105,12 +106,11 @@ class TimingCheck:
             both = np.stack((np.ones(len(grid_s)), wanted[bins], delivered))
             channel.moments += both @ both.T
 
-    def _artefacts(self, jumps_mv: Array, index: int) -> tuple[Array, Array]:
+    def _artefacts(self, jumps_mv: Array, floors_mv: Array, wanted: Array) -> tuple[Array, Array]:
         """The row of each pulse, and its strength."""
-        wanted = self._wanted[index]
         weakest = wanted[wanted > 0].min() / wanted.max()
         # The other channels' pulses show here too, but smaller.
-        least_mv = max(self._floors_mv[index], 0.45 * weakest * np.nanmax(jumps_mv, initial=0))
+        least_mv = np.maximum(floors_mv, 0.35 * weakest * np.nanmax(jumps_mv, initial=0))
         over = np.flatnonzero(jumps_mv > least_mv)
         if not len(over):
             return over, np.zeros(0)
