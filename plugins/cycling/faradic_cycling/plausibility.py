@@ -10,16 +10,17 @@ import numpy as np
 from faradic_core import Array
 from faradic_cycling.fit import fit_lengths
 from faradic_cycling.geometry import Lengths
-from faradic_cycling.segment import Mount, Turns, Vector, joint_axis, spoken
+from faradic_cycling.segment import TURN_RAD, Mount, Turns, Vector, joint_axis, spoken
 from faradic_cycling.trackers import GOOD_FIT
 
-LEAST_SWING_RAD = math.radians(8)
+FULL_SWING_RAD = math.radians(22)  # less may be the pedals rocking, which leaves some segment nearly still
+STILL = 0.08  # of a full swing
 LEAST_BEND_RAD = math.radians(15)  # of a knee, on average
 SLIP_RAD = math.radians(13)
-OFF_PATH_RAD = math.radians(9)
+OFF_PATH_RAD = math.radians(7.5)
 JUMP_RAD, FASTEST_RAD_S = math.radians(8), 8.0
 CHECK_S = 0.04
-STRAY_S, OFF_PATH_S = 0.12, 0.8  # how long each must last: a bump in the road is shorter
+STRAY_S, OFF_PATH_S = 0.12, 0.4  # how long each must last: a bump in the road is shorter
 CURE = "Check the straps and which sensor is where, then turn the pedals to learn the legs again."
 
 
@@ -35,7 +36,8 @@ def _moved(roles: Sequence[str]) -> str:
 def motionless(roles: Sequence[str], ups: Array) -> str:
     """Names the sensors that stayed still through a revolution. `ups` is by time, sensor and axis."""
     swings = np.linalg.norm(np.ptp(ups, axis=0), axis=1)
-    still = [role for role, swing in zip(roles, swings, strict=True) if swing < LEAST_SWING_RAD]
+    least = STILL * swings.max() if swings.max() > FULL_SWING_RAD else 0.0
+    still = [role for role, swing in zip(roles, swings, strict=True) if swing < least]
     return _blame(still, "does not move with the legs", "do not move with the legs") if still else ""
 
 
@@ -146,6 +148,8 @@ class Watch:
         suspects = {
             at for left_out, miss in misses_rad.items() if miss < 1.5 * best + 0.01 for at in left_out
         }
+        if len(suspects) > 2 and self._off_path_s < 2 * OFF_PATH_S:  # a moment more may tell which
+            return ""
         return self._name([at in suspects for at in range(4)])
 
     def _swung_wrongly(self, time_s: float, ups: Sequence[Vector], angles_rad: Sequence[float]) -> str:
@@ -158,12 +162,12 @@ class Watch:
             return ""
         self._turns_seen, stroke = count, np.array(self._ups)
         self._ups.clear()
-        parts = np.linalg.norm(np.ptp(stroke, axis=0), axis=1) / np.subtract(self._high, self._low)
-        if parts.max() < 0.75 or count < 2:
+        swings, ranges = np.linalg.norm(np.ptp(stroke, axis=0), axis=1), np.subtract(self._high, self._low)
+        full = swings > 0.85 * (ranges - TURN_RAD)  # a turn is noticed that much after its peak
+        if count < 2 or not full.any():
             return ""
-        guilty = [
-            part < 0.1
-            or (part > 0.6 and abs(joint_axis(stroke[:, at]) @ self._axes[at]) < math.cos(SLIP_RAD))
-            for at, part in enumerate(parts)
+        turned = [
+            abs(joint_axis(stroke[:, at]) @ axis) < math.cos(SLIP_RAD) for at, axis in enumerate(self._axes)
         ]
+        guilty = ((swings < STILL * ranges) | (full & turned)).tolist()
         return self._name(guilty) if any(guilty) else ""

@@ -15,7 +15,6 @@ from faradic_cycling.segment import Turns
 
 GOOD_FIT = 0.08  # the largest residual, as a part of the distance between the pedals
 RATE_WINDOW_S = 0.04
-USUAL_REACH = 0.95  # hip to crank, as a part of the distance at which the knee would lock
 
 
 class BothLegs:
@@ -71,7 +70,7 @@ class OneThigh:
 
     def __init__(self, angles_rad: Array, lengths: Lengths, side: Side, period_s: float) -> None:
         low, high = angles_rad.min(axis=0), angles_rad.max(axis=0)
-        thigh, shank = self._matching_linkage(low, high, lengths)
+        thigh, shank = self._matching_linkage(angles_rad, lengths)
         seat_rad = float(thigh.min() + thigh.max() - low[0] - high[0]) / 2
         self._zero_rad = seat_rad + (0 if side == "right" else math.pi)
         knee = math.pi - thigh + shank
@@ -94,12 +93,15 @@ class OneThigh:
         self._crank_rad = 0.0
 
     @staticmethod
-    def _matching_linkage(low: Array, high: Array, lengths: Lengths) -> tuple[Array, Array]:
-        """The knee's mean bend gives the seat's distance. A thigh's swing says too little about it."""
-        reaches = np.linspace(0.8, 0.998, 34) if len(low) == 2 else np.array([USUAL_REACH])
-        thigh, shank = linkage(lengths, (lengths.thigh_m + lengths.shank_m - lengths.crank_m) * reaches)
-        bend = thigh.min(axis=1) + thigh.max(axis=1) - shank.min(axis=1) - shank.max(axis=1)
-        best = np.argmin(np.abs(bend - (low[0] + high[0] - low[-1] - high[-1])))
+    def _matching_linkage(angles_rad: Array, lengths: Lengths) -> tuple[Array, Array]:
+        """The seat's distance shows in the knee's mean bend, and in how lopsided the thigh's swing is."""
+        locked_m = lengths.thigh_m + lengths.shank_m - lengths.crank_m
+        thigh, shank = linkage(lengths, locked_m * np.linspace(0.85, 0.998, 38))
+        if angles_rad.shape[1] == 2:
+            miss = (thigh - shank).mean(axis=1) - (angles_rad[:, 0] - angles_rad[:, 1]).mean()
+        else:
+            miss = np.array([_scaled(row).mean() for row in thigh]) - _scaled(angles_rad[:, 0]).mean()
+        best = np.argmin(np.abs(miss))
         return thigh[best], shank[best]
 
     def feed(self, time_s: float, angles_rad: Sequence[float]) -> float:
