@@ -95,6 +95,8 @@ class Engine:
             self._front.send(crash)
             return
         self._front.send(session.status(self._now_s()))
+        for link in self._links.values():  # now, since the front ends this process on hearing Closed
+            link.close()
         self._front.send(session.close(self._now_s()))
 
     def _now_s(self) -> float:

@@ -143,22 +143,25 @@ class LiveSession:
         """End the engine, take its port, and send stop (S10)."""
         self._end()
         cure = "Check that stimulation has ended, then start a new session."
-        if self._stimulator and self.status.state is not State.CREATED and not _send_stop(*self._stimulator):
+        stimulator = self._stimulator if self.status.state is not State.CREATED else None
+        if unreached := stimulator and not _send_stop(*stimulator):
             cure = "The stimulator could not be reached. Press its emergency switch, or switch it off."
         alarm = Alarm("S10", cause, cure)
         alarms = (*self.status.alarms, alarm)
         self.status = msgspec.structs.replace(
             self.status, state=State.FAULTED, reason=alarms[0].cause, alarms=alarms, grants={}
         )
-        self._sealing = threading.Thread(target=self._seal)
+        self._sealing = threading.Thread(target=self._seal, args=(stimulator if unreached else None,))
         self._sealing.start()
 
-    def _seal(self) -> None:
+    def _seal(self, unreached: tuple[Driver, Address] | None) -> None:
+        if unreached:  # a radio link takes seconds to come up, which the event loop cannot spare
+            _send_stop(*unreached, patience_s=10.0)
         with suppress(BadInput, OSError):  # an unsealed record still opens in Faradic
             seal(self.record, self.status)
 
 
-def _send_stop(driver: Driver, address: Address) -> bool:
+def _send_stop(driver: Driver, address: Address, patience_s: float = 0.0) -> bool:
     assert driver.link is not None
     device, link = driver.device(address), driver.link(address)
     assert isinstance(device, Stimulator)
@@ -166,8 +169,13 @@ def _send_stop(driver: Driver, address: Address) -> bool:
         link.open()
     except BadInput:
         return False
-    device.stop(0.0)
-    link.write(take(device.output))
+    deadline_s = time.perf_counter() + patience_s
+    while not link.up and link.filenos() and (left_s := deadline_s - time.perf_counter()) > 0:
+        if select.select(link.filenos(), [], [], left_s)[0]:
+            link.read()
+    if link.up:
+        device.stop(0.0)
+        link.write(take(device.output))
     sent = link.up
     link.close()
     return sent
