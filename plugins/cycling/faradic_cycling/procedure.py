@@ -25,7 +25,6 @@ from faradic_cycling.pattern import KEY_PREFIX
 from faradic_cycling.ride import Ride
 from faradic_cycling.ride_log import BAND_RPM
 from faradic_cycling.settings import Settings
-from faradic_cycling.stops import AGAIN
 
 SENSORS, ZERO, LEARNING = "Sensors", "Zero", "Learning"
 VERDICT_S = 0.6  # a loose sensor first looks like a spasm; output is off while the two are told apart
@@ -65,9 +64,7 @@ class RideProcedure:
         if not tick.running:
             return Request()
         if self._motion.problem:
-            return self._halt(
-                Halt(self._motion.problem, f"Put the sensor in its place and fasten it, {AGAIN}")
-            )
+            return self._halt(Halt(self._motion.problem, "Once it is in place, acknowledge and arm again."))
         if self._suspected and tick.running_s >= self._suspected[0]:
             return self._halt(self._suspected[1])
         if self._suspected or self._assignment or self._needs_zero:

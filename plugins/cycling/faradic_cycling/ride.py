@@ -107,8 +107,10 @@ class Ride:
         ceiling = 1.0 if self._manual else self._percent / 100
         # The surge of each push lets the loop's output dip just under its ceiling.
         spent = self._intensity > 0.95 * ceiling and self.cadence.rpm < FATIGUE_SHARE * self.target_rpm
-        driven = self._intensity > 0 or self._motor.connected
-        return self._stops.check(now_s, rpm, self.cadence.rpm, driven=driven, spent=spent)
+        motor_rpm = self._motor_rpm if self._motor.connected else 0.0
+        return self._stops.check(
+            now_s, rpm, self.cadence.rpm, stimulated=self._intensity > 0, motor_rpm=motor_rpm, spent=spent
+        )
 
     def screen(self) -> Screen:
         block, left_s = self._block, self.programme.left_s

@@ -20,7 +20,8 @@ _INTERVALS = _RIDING | {"programme": ["intervals"]}
 
 
 def _about(title: str, description: str, shown_when: dict[str, list[str]] = _RIDING, **extra: Any) -> Any:
-    return Field(title=title, description=description, json_schema_extra={"shown_when": shown_when, **extra})
+    extra["shown_when"] = shown_when
+    return Field(title=title, description=description, json_schema_extra=extra)
 
 
 def _number(least: float, most: float) -> Any:

@@ -5,10 +5,12 @@ from collections import deque
 from faradic_core import Halt
 from faradic_cycling.settings import Settings
 
-AGAIN = "then acknowledge and arm again."
+_AGAIN = "then acknowledge and arm again."
 SPASM_WITHIN_S = 0.7
 SPASM_FROM_RPM = 25.0
 SPASM_TO_SHARE = 0.25
+HELD_BACK_SHARE = 0.7  # of the motor's speed: it can drag rigid legs round, but not this fast
+HELD_BACK_S = 0.15
 STALL_RPM = 8.0
 STALL_S = 1.0
 START_S = 6.0  # from a standstill, the gate's ramp and the muscles need this long
@@ -19,13 +21,13 @@ OVERSPEED_S = 0.3
 FATIGUE_SHARE = 0.85  # of the target
 
 _SPASM = Halt(
-    "The pedals stopped abruptly, as in a spasm.",
-    f"Let the legs relax and check that nothing is caught. Turn the pedals gently by hand, {AGAIN}",
+    "The pedals slowed abruptly, as in a spasm.",
+    f"Let the legs relax and check that nothing is caught. Turn the pedals gently by hand, {_AGAIN}",
 )
-_STALL = Halt("The pedals stalled.", f"Lower the resistance, check the electrodes and the pattern, {AGAIN}")
+_STALL = Halt("The pedals stalled.", f"Lower the resistance, check the electrodes and the pattern, {_AGAIN}")
 _REVERSE = Halt(
     "The pedals are turning backwards.",
-    f"Check that each lead goes to its own muscle and that the pattern is right, {AGAIN}",
+    f"Check that each lead goes to its own muscle and that the pattern is right, {_AGAIN}",
 )
 _FATIGUE = Halt(
     "The muscles are fatigued: the cadence stays low with the intensity at its ceiling.",
@@ -41,9 +43,12 @@ class Stops:
         self._recent: deque[tuple[float, float]] = deque()
         self._since_s: dict[str, float] = {}
         self._under_way = False
+        self._carried_rpm = 0.0  # how much of the motor's speed has been reached
 
-    def check(self, now_s: float, rpm: float, mean_rpm: float, *, driven: bool, spent: bool) -> Halt | None:
-        """`driven`: by stimulation or by our motor. `spent`: at the ceiling, and well short of the target."""
+    def check(
+        self, now_s: float, rpm: float, mean_rpm: float, *, stimulated: bool, motor_rpm: float, spent: bool
+    ) -> Halt | None:
+        """`motor_rpm` is 0 unless we command a motor. `spent`: at the ceiling, and short of the target."""
 
         def lasted(what: str, holds: bool, limit_s: float) -> bool:
             if not holds:
@@ -54,13 +59,17 @@ class Stops:
         while self._recent[0][0] < now_s - SPASM_WITHIN_S:
             self._recent.popleft()
         before_rpm = self._recent[0][1]
-        self._under_way |= mean_rpm >= UNDER_WAY_RPM
+        driven = stimulated or motor_rpm > 0
+        self._under_way = mean_rpm >= UNDER_WAY_RPM or (self._under_way and driven)
+        self._carried_rpm = min(motor_rpm, max(self._carried_rpm, mean_rpm))
 
         most_rpm = self._settings.overspeed_rpm
         if lasted("overspeed", rpm > most_rpm, OVERSPEED_S):
-            cure = f"Raise the resistance or lower the intensity, {AGAIN}"
+            cure = f"Raise the resistance or lower the intensity, {_AGAIN}"
             return Halt(f"The pedals are turning too fast, at over {most_rpm:g} rpm.", cure)
-        if driven and before_rpm >= SPASM_FROM_RPM and rpm < SPASM_TO_SHARE * before_rpm:
+        collapsed = driven and before_rpm >= SPASM_FROM_RPM and rpm < SPASM_TO_SHARE * before_rpm
+        held_back = self._carried_rpm > STALL_RPM and rpm < HELD_BACK_SHARE * self._carried_rpm
+        if collapsed or lasted("held back", held_back, HELD_BACK_S):
             return _SPASM
         if lasted("reverse", driven and rpm < REVERSE_RPM, REVERSE_S):
             return _REVERSE
