@@ -145,6 +145,11 @@ def test_the_search_rises_one_step_for_each_action_and_never_by_itself(tmp_path)
         assert run.command(m.Start())
         run.run(1.5)
         assert len(run.delivered) == count and run.delivered[-1].current_ma == 4
+        run.operate("test")
+        run.run(0.2)
+        run.operate("end")
+        run.run(0.5)
+        assert run.delivered[-1].time_s == pytest.approx(run.elapsed_s - 0.5, abs=0.03)
 
 
 @pytest.mark.parametrize("rpm", [0, -45])

@@ -279,13 +279,13 @@ class SensoryProcedure:
                 settings.record_s,
                 "The muscles are being recorded",
             )
+        minutes, seconds = divmod(math.ceil(max(0.0, whole_s - done_s)), 60)
         waiting = f"Waiting for forward pedalling, at {_START_RPM:g} to {_FASTEST_RPM:g} rpm."
         return {
-            "instruction": f"Pedal forward at {settings.cadence_rpm:g} rpm. {what}.",
+            "instruction": f"Pedal forward at {settings.cadence_rpm:g} rpm. {what}: {minutes}:{seconds:02} to go.",
             "cue": "Pedal",
             "warning": " ".join(self._warnings) if self._pedalling else waiting,
             "progress": min(1.0, done_s / whole_s),
-            "countdown_s": max(0.0, whole_s - done_s),
         }
 
     def views(self) -> Sequence[View]:

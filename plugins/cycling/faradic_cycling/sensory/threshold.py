@@ -41,6 +41,8 @@ class ThresholdSearch:
             self.found_ma, self.twitched, self.bursting = self.felt_ma, True, False
         elif entry.key == "no_twitch" and self.at_limit and not self.bursting:
             self.found_ma = self.felt_ma
+        elif entry.key == "end" and self.bursting:
+            self.bursting, self.felt_ma = False, 0.0
         elif entry.key == "test" and tick.running and not self.bursting:
             self._burst(tick)
         elif entry.key == "level" and isinstance(entry.value, int | float):
@@ -55,7 +57,8 @@ class ThresholdSearch:
         self.bursting, self.felt_ma, self._ends_s = True, 0.0, tick.running_s + _LONGEST_S
 
     def actions(self) -> tuple[Action, ...]:
-        actions = [] if self.bursting else [Action("test", "Give a burst", primary=not self.felt_ma)]
+        give = Action("test", "Give a burst", primary=not self.felt_ma)
+        actions = [Action("end", "End the burst") if self.bursting else give]
         if self.felt_ma:
             actions.append(Action("twitch", "The muscle moved"))
         if self.at_limit and not self.bursting:
