@@ -282,7 +282,7 @@ class SensoryProcedure:
         minutes, seconds = divmod(math.ceil(max(0.0, whole_s - done_s)), 60)
         waiting = f"Waiting for forward pedalling, at {_START_RPM:g} to {_FASTEST_RPM:g} rpm."
         return {
-            "instruction": f"Pedal forward at {settings.cadence_rpm:g} rpm. {what}: {minutes}:{seconds:02} to go.",
+            "instruction": f"Pedal at {settings.cadence_rpm:g} rpm. {what}: {minutes}:{seconds:02} to go.",
             "cue": "Pedal",
             "warning": " ".join(self._warnings) if self._pedalling else waiting,
             "progress": min(1.0, done_s / whole_s),
