@@ -15,7 +15,6 @@ def assert_stops(run, words, within_s):
     run.run(0.5)
     assert run.status.state == "faulted"
     assert all(word in run.status.alarms[0].cause.replace("_", " ") for word in words), run.status.alarms
-    print("STOP", words, round(run.delivered[-1].time_s - began_s, 2), run.status.alarms[0].cause)
     assert run.delivered[-1].time_s < began_s + within_s
 
 

@@ -7,7 +7,7 @@ from faradic_cycling.sensory import operate
 from faradic_cycling.virtual import Rider
 
 _THINKING_S = 0.3
-_ENOUGH_PERCENT = 40.0
+_ENOUGH_PERCENT = 46.0
 _BUILD_UP_S = 3.0  # from the last raise to letting go
 
 

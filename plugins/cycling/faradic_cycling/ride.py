@@ -106,7 +106,8 @@ class Ride:
     def _halt(self, now_s: float, rpm: float) -> Halt | None:
         ceiling = 1.0 if self._manual else self._percent / 100
         # The surge of each push lets the loop's output dip just under its ceiling.
-        spent = self._intensity > 0.95 * ceiling and self.cadence.rpm < FATIGUE_SHARE * self.target_rpm
+        flat_out = self._intensity > 0.95 * ceiling and not self._helped
+        spent = flat_out and self.cadence.rpm < FATIGUE_SHARE * self.target_rpm
         motor_rpm = self._motor_rpm if self._motor.connected else 0.0
         return self._stops.check(
             now_s, rpm, self.cadence.rpm, stimulated=self._intensity > 0, motor_rpm=motor_rpm, spent=spent
@@ -131,7 +132,7 @@ class Ride:
             actions = [Action("cool_down", "End the ride")]
         return Screen(
             step=block.step,
-            instruction=f"{block.name}. {instruction}",
+            instruction=instruction if block.name == block.step else f"{block.name}. {instruction}",
             cue=cue,
             progress=1 - left_s / block.duration_s,
             countdown_s=left_s,

@@ -143,7 +143,8 @@ class RideLog:
                     value=50.0 if share is None else share,
                     maximum=100,
                     unit="%",
-                    target=(45, 55),
+                    # A flywheel keeps the speeds nearly even, so a band would reassure falsely.
+                    target=(45, 55) if self._symmetry.basis == "torque" else None,
                 )
             )
         if self._meter:
