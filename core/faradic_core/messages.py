@@ -137,6 +137,7 @@ class Status(Message, frozen=True, kw_only=True):
     pulses: int = 0
     charge_mc: float = 0.0
     grants: dict[str, Grant] = {}  # by channel; one left out is silent
+    channels: dict[str, Channel] = {}  # the limits in force, which a therapy may have lowered
     devices: dict[str, DeviceStatus] = {}  # by role
     alarms: tuple[Alarm, ...] = ()  # until acknowledged
     notice: str = ""  # the latest thing worth telling the operator, such as why a command was refused

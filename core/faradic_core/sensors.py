@@ -55,7 +55,7 @@ class SensorWatch:
         """The same samples, timed by when they were measured. Quick: this is in the control loop."""
         end_index = samples.first_index + len(samples.values)
         gap = 0 if self._next_index is None else samples.first_index - self._next_index
-        self._timing = "stalled" if now_s >= self.silent_at_s else ""
+        self._timing = "stalled" if now_s >= self.silent_at_s and self._next_index is not None else ""
         if gap < 0:
             self._timing = "is repeating old samples"
             self._offset_s = math.inf

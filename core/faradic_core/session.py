@@ -90,6 +90,7 @@ class Session:
             running_s=self._gate.running_s,
             pulses=self._pulses,
             charge_mc=self._gate.delivered_mc,
+            channels=self._gate.channels,
             grants=self._grants,
             devices=devices,
             alarms=tuple(self._alarms),

@@ -142,7 +142,7 @@ class StatusDisplay:
                 if c.intensity and c.value is not None
             ][:1]
         width = max(map(len, self._opened.channels))
-        for name, channel in self._opened.channels.items():
+        for name, channel in status.channels.items():
             grant = status.grants.get(name)
             train = grant.granted if grant else None
             filled = round(_BAR * train.current_ma / channel.max_current_ma) if train else 0

@@ -93,7 +93,7 @@ class LivePage(QWidget):
             patient_view.refresh()
         if not self.isVisible():
             return
-        self.outputs.show_grants(status.grants)
+        self.outputs.show_status(status)
         if live.screen:
             self.guide.show_screen(live.screen, status.state is State.RUNNING and not status.checking)
             self.controls.show_controls(live.screen.controls)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from PySide6.QtWidgets import QProgressBar, QWidget
 
 from faradic_core import Channel
+from faradic_core import messages as m
 from faradic_core.gate import Grant
 from faradic_ui.widgets import column, label, row, set_kind
 
@@ -23,9 +24,9 @@ class ChannelOutput(QWidget):
         self.setLayout(column(heading, self._bar, self.detail, spacing=2))
         self._draw(None)
 
-    def show_grant(self, grant: Grant | None) -> None:
-        if grant != self._shown:
-            self._shown = grant
+    def show_grant(self, grant: Grant | None, channel: Channel) -> None:
+        if (grant, channel) != (self._shown, self._channel):
+            self._shown, self._channel = grant, channel
             self._draw(grant)
 
     def _draw(self, grant: Grant | None) -> None:
@@ -33,7 +34,7 @@ class ChannelOutput(QWidget):
         most = self._channel
         current_ma = train.current_ma if train else 0
         self._value.setText(f"{current_ma:g} / {most.max_current_ma:g} mA")
-        self._bar.setValue(round(1000 * current_ma / most.max_current_ma))
+        self._bar.setValue(round(1000 * current_ma / most.max_current_ma) if current_ma else 0)
         held = grant.limited_by[-1] if grant and grant.limited_by else ""
         set_kind(self.detail, "held" if held else "muted")
         if held:
@@ -50,6 +51,6 @@ class Outputs(QWidget):
         self._rows = {name: ChannelOutput(name, channel) for name, channel in channels.items()}
         self.setLayout(column(*self._rows.values(), spacing=8))
 
-    def show_grants(self, grants: Mapping[str, Grant]) -> None:
-        for name, output in self._rows.items():
-            output.show_grant(grants.get(name))
+    def show_status(self, status: m.Status) -> None:
+        for name, channel in status.channels.items():
+            self._rows[name].show_grant(status.grants.get(name), channel)
