@@ -19,7 +19,6 @@ _HATCHES = (
     Qt.BrushStyle.DiagCrossPattern,
 )
 _SAMPLE_PX = 26
-_MOST_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -71,6 +70,7 @@ class Legend(Drawing):
     """It has a strip of its own, so it never covers data."""
 
     marks: Sequence[Mark] = ()
+    most_rows = 3
 
     def display(self, view: Sequence[Mark]) -> None:
         self.marks = [mark for mark in dict.fromkeys(view) if mark.label]
@@ -87,7 +87,7 @@ class Legend(Drawing):
             needed = min(width, _SAMPLE_PX + metrics.horizontalAdvance(mark.label) + 10)
             if x + needed > width:
                 x, row = 0.0, row + 1
-            if row == _MOST_ROWS:
+            if row == self.most_rows:
                 break
             places.append(QRectF(x, row * metrics.height(), needed, metrics.height()))
             x += needed + 8

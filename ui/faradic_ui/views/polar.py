@@ -19,6 +19,7 @@ class Polar(Drawing):
     def __init__(self, look: Look) -> None:
         super().__init__(look)
         self._legend = Legend(look)
+        self._legend.most_rows = 8  # the arcs have no other names
         self._legend.setParentItem(self)
         self._arcs: list[Span] = []
         self._series: list[tuple[Mark, Array, Array]] = []

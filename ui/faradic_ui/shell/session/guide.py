@@ -18,7 +18,7 @@ def cue_text(screen: Screen) -> str:
     if left_s is None or not math.isfinite(left_s):
         return screen.cue
     left_s = max(0, math.ceil(left_s))
-    return f"{screen.cue}  {clock_text(left_s) if left_s >= 60 else left_s}".strip()
+    return f"{screen.cue}  {clock_text(left_s) if left_s >= 60 else f'{left_s} s'}".strip()
 
 
 class Guide(QWidget):

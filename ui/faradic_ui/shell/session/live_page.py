@@ -16,7 +16,7 @@ from faradic_ui.shell.session.training import TrainingPanel
 from faradic_ui.views import ViewPanel
 from faradic_ui.widgets import card, column, label, row
 
-SIDE_WIDTH, NARROW_SIDE_WIDTH = 300, 264
+SIDE_WIDTH, NARROW_SIDE_WIDTH = 324, 264
 
 
 class LivePage(QWidget):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from faradic_core import Channel
 from faradic_core import messages as m
@@ -20,7 +20,9 @@ class ChannelOutput(QWidget):
         self._bar = QProgressBar(textVisible=False, maximum=1000)
         self._bar.setFixedHeight(14)
         self._bar.setAccessibleName(self.tr("Output of {channel}").format(channel=name))
-        heading = row((label(f"{channel.output} · {name}", wrap=True), 1), self._value, spacing=6)
+        title = label(f"{channel.output} · {name.replace('_', ' ')}")
+        title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        heading = row((title, 1), self._value, spacing=6)
         self.setLayout(column(heading, self._bar, self.detail, spacing=2))
         self._draw(None)
 
