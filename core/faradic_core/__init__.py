@@ -22,6 +22,7 @@ from faradic_core.devices import (
     Stream,
     Train,
     TrainStimulator,
+    TriggeredStimulator,
 )
 from faradic_core.errors import BadInput, Model, suggest, validate
 from faradic_core.folders import home
@@ -30,6 +31,7 @@ from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, 
 from faradic_core.therapy import (
     API_VERSION,
     Channel,
+    Dial,
     Halt,
     Input,
     Limit,
@@ -41,6 +43,7 @@ from faradic_core.therapy import (
     Setup,
     Therapy,
     Tick,
+    Trigger,
     VirtualPatient,
 )
 from faradic_core.views import (
@@ -79,6 +82,7 @@ __all__ = [
     "Control",
     "Device",
     "DeviceFault",
+    "Dial",
     "Driver",
     "Emulator",
     "Ended",
@@ -117,6 +121,8 @@ __all__ = [
     "TimePlot",
     "Train",
     "TrainStimulator",
+    "Trigger",
+    "TriggeredStimulator",
     "View",
     "VirtualPatient",
     "XYPlot",

@@ -18,6 +18,7 @@ from faradic_core.errors import BadInput, M, validate
 Ability = Literal[
     "pulse_train", "triggered", "self_controlled", "emg", "atc", "angle", "imu", "crank", "power"
 ]
+STIMULATOR_KINDS = frozenset({"pulse_train", "triggered", "self_controlled"})
 
 
 class Train(Data, frozen=True):
@@ -43,6 +44,7 @@ class Capabilities(Data, frozen=True, kw_only=True):
     shared_frequency: bool  # all outputs pulse at one rate
     watchdog_s: float  # how long it may go on once the host is silent
     water_safe: bool
+    max_trigger_delay_us: float = 0  # for a triggered stimulator: the longest delay within one stimulus
 
 
 class Stream(Data, frozen=True):
@@ -78,6 +80,7 @@ class Pulse(Data, frozen=True):
     current_ma: float
     pulse_width_us: float
     channel: str = ""  # the prescription's name for the output, which the core fills in
+    declared: bool = False  # current and width are the operator's word for a dial, not the device's
 
 
 class Acknowledged(Data, frozen=True):
@@ -170,6 +173,17 @@ class TrainStimulator(Stimulator, Protocol):
 
     def apply(self, trains: Mapping[int, Train], now_s: float) -> None:
         """Make exactly these trains, by output, and silence the rest. Called often with no change."""
+
+
+@runtime_checkable
+class TriggeredStimulator(Stimulator, Protocol):
+    """A stimulator set by its own dials, which the host only fires. Its `Pulse`s have no current or width."""
+
+    def arm(self, least_interval_s: float, now_s: float) -> None:
+        """Accept triggers from now until `stop`, and none closer together than this."""
+
+    def trigger(self, delays_us: Mapping[int, float], now_s: float) -> None:
+        """One pulse on each output, that long after the stimulus begins. The device times the delays."""
 
 
 @runtime_checkable
@@ -289,4 +303,4 @@ class Driver:
 
     @property
     def stimulates(self) -> bool:
-        return bool({"pulse_train", "triggered", "self_controlled"} & set(self.abilities))
+        return not STIMULATOR_KINDS.isdisjoint(self.abilities)

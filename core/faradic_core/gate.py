@@ -15,7 +15,7 @@ LEAST_BREAK_S = 0.2  # a shorter silence, or one under two periods, does not end
 REPORT_LAG_S = 0.1  # the longest that a driver takes to report a pulse
 RAMP_MEMORY_S = 10.0  # a level stays under the ceiling for one to two of these after it was last granted
 
-_TELL_AUTHOR = "Finish this session, and send its record to the therapy's author."
+TELL_AUTHOR = "Finish this session, and send its record to the therapy's author."
 
 
 class Grant(Data, frozen=True):
@@ -190,6 +190,13 @@ class Gate:
         words = f"{limit.reason:.60}: current at most {limit.max_current_ma:g} mA"
         channel.current = min(channel.current, (limit.max_current_ma, words))
 
+    def spend(self, charge_mc: float, now_s: float) -> None:
+        """Allow for a single stimulus, or trip if it would pass a limit of use."""
+        self.check(now_s)
+        if max(self._granted_mc, self.delivered_mc) + charge_mc > self._limits.max_charge_mc:
+            raise _spent(f"charge limit of {self._limits.max_charge_mc:g} mC")
+        self._granted_mc += charge_mc
+
     def count(self, pulse: Pulse) -> None:
         self.delivered_mc += pulse.current_ma * pulse.pulse_width_us / 1e6
         if pulse.channel in self._channels:
@@ -234,14 +241,14 @@ class Gate:
 
     def _is_on(self, name: str, train: Train) -> bool:
         if name not in self._channels:
-            raise Trip("S5", f"The therapy asked for {name!r:.60}, which is not prescribed.", _TELL_AUTHOR)
+            raise Trip("S5", f"The therapy asked for {name!r:.60}, which is not prescribed.", TELL_AUTHOR)
         values = (
             (train.current_ma, train.pulse_width_us, train.frequency_hz) if type(train) is Train else ("",)
         )
         for value in values:
             # NaN fails every comparison, so this asks for what is right and not for what is wrong.
             if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
-                raise Trip("S5", f"The therapy asked for nonsense on {name}: {train!r:.100}.", _TELL_AUTHOR)
+                raise Trip("S5", f"The therapy asked for nonsense on {name}: {train!r:.100}.", TELL_AUTHOR)
         return all(values)
 
     def _shared_frequency_hz(self, wanted: Mapping[str, Train]) -> float:
@@ -262,9 +269,8 @@ class Gate:
 
     def _check_use(self, now_s: float) -> None:
         limits = self._limits
-        finish = "Finish the session, or have the limit reviewed."
         if self.running_s >= limits.max_duration_s:
-            raise Trip("S4", f"The session reached its time limit of {limits.max_duration_s:g} s.", finish)
+            raise _spent(f"time limit of {limits.max_duration_s:g} s")
         # The larger of two counts, so that a driver that reports no pulses cannot hide them.
         foreseen_mc = max(self._granted_mc, self.delivered_mc)
         for name, train in self._on.items():
@@ -278,8 +284,12 @@ class Gate:
             # A whole lease, and the pulses that the driver has yet to report.
             foreseen_mc += _flow_mc_per_s(train) * LEASE_S + 4 * channel.largest_pulse_mc
         if self._on and foreseen_mc > limits.max_charge_mc:
-            raise Trip("S4", f"The session reached its charge limit of {limits.max_charge_mc:g} mC.", finish)
+            raise _spent(f"charge limit of {limits.max_charge_mc:g} mC")
 
 
 def _flow_mc_per_s(train: Train) -> float:
     return train.current_ma * train.pulse_width_us * train.frequency_hz / 1e6
+
+
+def _spent(limit: str) -> Trip:
+    return Trip("S4", f"The session reached its {limit}.", "Finish the session, or have the limit reviewed.")

@@ -45,6 +45,9 @@ class SessionLimits(Model):
 
     max_duration_s: Annotated[float, _limit("Session time", "s", 86_400, "Time spent running.")] = 3600
     max_charge_mc: Annotated[float, _limit("Session charge", "mC", 1e6, "Summed over all pulses.")] = 2000
+    min_stimulus_interval_s: Annotated[
+        float, _limit("Stimulus interval", "s", 600, "The least time between stimuli set by a dial.")
+    ] = 4
 
 
 class ClinicLimits(Model):

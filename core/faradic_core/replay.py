@@ -31,7 +31,14 @@ def _asked(raw: bytes) -> str:
         return f"nonsense ({error})"
     if isinstance(answer, Request):
         return repr(
-            (dict(sorted(answer.trains.items())), answer.done, answer.halt, answer.limits, answer.setpoints)
+            (
+                dict(sorted(answer.trains.items())),
+                answer.done,
+                answer.halt,
+                answer.triggers,
+                answer.limits,
+                answer.setpoints,
+            )
         )
     return f"a crash ({answer.error})" if isinstance(answer, m.Crashed) else repr(answer)
 

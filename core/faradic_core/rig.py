@@ -12,24 +12,28 @@ import msgspec
 from faradic_core import messages as m
 from faradic_core.data import decoder, encode
 from faradic_core.devices import (
+    STIMULATOR_KINDS,
     Actuator,
     Address,
     Device,
     DeviceFault,
     Driver,
+    Pulse,
     Source,
     Stimulator,
     TrainStimulator,
+    TriggeredStimulator,
 )
+from faradic_core.dials import Dials
 from faradic_core.errors import BadInput, suggest, validate
-from faradic_core.gate import Gate
+from faradic_core.gate import TELL_AUTHOR, Gate
 from faradic_core.lifecycle import Alarm, Lifecycle, Trip
 from faradic_core.plan import ClinicLimits, Plan
 from faradic_core.plugins import Plugin
 from faradic_core.record import FORMAT_VERSION, new_record_path
 from faradic_core.record_reader import Header
 from faradic_core.sensors import SensorWatch
-from faradic_core.therapy import Needs, Role, Setup
+from faradic_core.therapy import Dial, Needs, Role, Setup
 
 T = TypeVar("T")
 Ask = Callable[[bytes], bytes]  # one question to a therapy's host, and its answer
@@ -96,6 +100,10 @@ class Slot:
     watch: SensorWatch | None = None
     linked: bool = False
 
+    @property
+    def name(self) -> str:
+        return f"{self.driver.title} ({self.address.role})"
+
     @classmethod
     def fill(cls, address: Address, role: Role) -> "Slot":
         driver, driver_version = load_driver(address)
@@ -127,6 +135,7 @@ class Rig:
     """All that a session is made of. Raises BadInput, naming the plan's key, where they do not fit."""
 
     stimulator_slot: Slot
+    stimulator_kind: str
     names: dict[int, str]  # of channels, by output
     outputs: list[int]
     lifecycle: Lifecycle
@@ -145,10 +154,11 @@ class Rig:
 
         found = [slot for slot in self.slots.values() if slot.info.stimulator]
         device = found[0].device if len(found) == 1 else None
-        if not isinstance(device, TrainStimulator):
-            raise BadInput("devices: a session needs exactly one stimulator that makes pulse trains.")
+        if not isinstance(device, TrainStimulator | TriggeredStimulator):
+            raise BadInput("devices: a session needs exactly one stimulator.")
         self.stimulator_slot = found[0]
-        self.stimulator: TrainStimulator = device
+        self.stimulator: TrainStimulator | TriggeredStimulator = device
+        self.stimulator_kind = next(kind for kind in found[0].driver.abilities if kind in STIMULATOR_KINDS)
         title = found[0].driver.title
         self.names = {limits.output: name for name, limits in plan.channels.items()}
         self.outputs = sorted(self.names)
@@ -160,6 +170,10 @@ class Rig:
 
         self.lifecycle = Lifecycle()
         self.gate = Gate(plan, capabilities, validate(ClinicLimits, launch.clinic_limits), self.lifecycle)
+        self.dials: Dials | None = None
+        self.triggered: dict[str, Dial] = {}  # the dials at the last trigger
+        if isinstance(device, TriggeredStimulator):
+            self.dials = Dials(plan, self.gate, self.lifecycle, capabilities.max_trigger_delay_us)
         streams = {role: s.device.stream for role, s in self.slots.items() if isinstance(s.device, Source)}
         files = _read_files(plan, Path(launch.folder), therapy.settings_schema)
         self._actuators = {role: s.device for role, s in self.slots.items() if isinstance(s.device, Actuator)}
@@ -183,6 +197,21 @@ class Rig:
             channels=self.setup.channels,
         )
 
+    def prepare(self, now_s: float) -> None:
+        if isinstance(self.stimulator, TriggeredStimulator):
+            self.stimulator.arm(self.plan.limits.min_stimulus_interval_s, now_s)
+        else:
+            self.stimulator.prepare(self.outputs, varying_frequency=self.needs.varying_frequency)
+
+    def identify(self, pulse: Pulse) -> Pulse:
+        """With its channel's name and, if a dial set it, what was declared."""
+        name = self.names.get(pulse.output, "")
+        if dial := self.triggered.get(name):
+            return Pulse(
+                pulse.time_s, pulse.output, dial.current_ma, dial.pulse_width_us, name, declared=True
+            )
+        return Pulse(pulse.time_s, pulse.output, pulse.current_ma, pulse.pulse_width_us, name)
+
     def actuate(self, setpoints: dict[str, dict[str, float]], now_s: float) -> None:
         """A setpoint that a device lacks, or that is out of its range, is nonsense (S5)."""
         for role, values in setpoints.items():
@@ -192,9 +221,7 @@ class Rig:
                     cause = (
                         f"The therapy asked {role!r:.40} for {name!r:.40} = {value:g}, which it cannot do."
                     )
-                    raise Trip(
-                        "S5", cause, "Finish this session, and send its record to the therapy's author."
-                    )
+                    raise Trip("S5", cause, TELL_AUTHOR)
             if values:
                 self._actuators[role].actuate(values, now_s)
 

@@ -1,17 +1,27 @@
 """One session: devices, therapy, gate and record under the lifecycle. It owns no port, thread or clock."""
 
 import math
-
-import msgspec
+from typing import cast
 
 from faradic_core import messages as m
 from faradic_core import screening
-from faradic_core.devices import Acknowledged, DeviceFault, Ended, Notice, Pulse, Samples, Train
+from faradic_core.devices import (
+    Acknowledged,
+    DeviceEvent,
+    DeviceFault,
+    Ended,
+    Notice,
+    Pulse,
+    Samples,
+    TrainStimulator,
+    TriggeredStimulator,
+)
 from faradic_core.electrode_check import ElectrodeCheck
-from faradic_core.gate import LEASE_S, Grant
+from faradic_core.gate import LEASE_S, TELL_AUTHOR, Grant
 from faradic_core.lifecycle import Alarm, Event, State, Trip
 from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot
+from faradic_core.supervision import Supervision
 from faradic_core.therapy import Request, Tick
 from faradic_core.therapy_line import TherapyLine
 
@@ -35,7 +45,8 @@ class Session:
         self._recorder = recorder
         self._lifecycle, self._gate = rig.lifecycle, rig.gate
         self._outputs = {name: output for output, name in rig.names.items()}
-        self._created_s = self._checked_s = self._run_began_s = self._closing_s = now_s
+        self._devices = Supervision(rig, now_s)
+        self._checked_s = self._run_began_s = self._closing_s = now_s
         self._started_s: float | None = None
         self._electrode_check: ElectrodeCheck | None = None
         self._electrode_checks_s = 0.0
@@ -59,29 +70,10 @@ class Session:
 
     @property
     def wake_s(self) -> float:
-        treating = self._treating
-        wake_s = min(self._checked_s + CHECK_EVERY_S, self._gate.due_s, self.therapy.due_s(treating))
-        for slot in self.rig.slots.values():
-            if slot.linked:
-                wake_s = min(wake_s, slot.device.wake_s)
-            if treating and slot.watch and slot.watch.controlling:
-                wake_s = min(wake_s, slot.watch.silent_at_s)
-        return wake_s
-
-    @property
-    def _treating(self) -> bool:
-        return self._lifecycle.state is State.RUNNING and self._electrode_check is None
+        therapy_s = self.therapy.due_s(self._devices.treating)
+        return min(self._checked_s + CHECK_EVERY_S, self._gate.due_s, therapy_s, self._devices.due_s)
 
     def status(self, now_s: float) -> m.Status:
-        devices = {
-            role: m.DeviceStatus(
-                slot.linked and slot.device.ready,
-                self._sensor_problem(slot, now_s),
-                slot.watch.lost if slot.watch else 0,
-                slot.device.battery_percent,
-            )
-            for role, slot in self.rig.slots.items()
-        }
         return m.Status(
             state=self.state,
             reason=self._reason,
@@ -92,7 +84,7 @@ class Session:
             charge_mc=self._gate.delivered_mc,
             channels=self._gate.channels,
             grants=self._grants,
-            devices=devices,
+            devices=self._devices.statuses(now_s),
             alarms=tuple(self._alarms),
             notice=self._notice,
             refusals=self._refusals,
@@ -119,13 +111,11 @@ class Session:
         else:
             slot.device.disconnected(now_s)
             slot.device.output.clear()
-            vital = slot.info.stimulator or (slot.watch and slot.watch.controlling)
-            if vital and self.state is not State.CREATED:
-                cause = f"The connection to the {slot.driver.title} ({slot.address.role}) was lost."
-                lost = DeviceFault(
-                    "link" if slot.info.stimulator else "sensor", cause, f"Reconnect it, {_AGAIN}"
+            if self._devices.is_vital(slot) and self.state is not State.CREATED:
+                cause, cure = f"The connection to the {slot.name} was lost.", f"Reconnect it, {_AGAIN}"
+                slot.device.events.append(
+                    DeviceFault("link" if slot.info.stimulator else "sensor", cause, cure)
                 )
-                slot.device.events.append(lost)
         if slot.watch:
             slot.watch.restart(now_s)
         self._take_events(slot, now_s)
@@ -159,8 +149,7 @@ class Session:
             if now_s >= self._checked_s + CHECK_EVERY_S:
                 self._checked_s = now_s
                 self._check_surroundings(now_s)
-            if self._treating:
-                self._check_sensors(now_s)
+            self._devices.check(now_s)
         except Trip as trip:
             self.fault(trip.alarm, now_s)
         for slot in self.rig.slots.values():
@@ -168,8 +157,8 @@ class Session:
                 slot.device.advance(now_s)
             self._take_events(slot, now_s)
         self._offer_tick(now_s)
-        if self.state is State.CREATED:
-            self._await_devices(now_s)
+        if self.state is State.CREATED and self._devices.all_answered(now_s):
+            self._move("connect", "", now_s)
         elif self.closing and not self._summarising and self._stimulator_quiet(now_s):
             self._wind_up(now_s)
 
@@ -190,11 +179,8 @@ class Session:
     def _obey(self, command: m.Command, now_s: float) -> str:
         """Returns why not, if the command is refused."""
         if self.closing:
-            return (
-                ""
-                if isinstance(command, m.Finish | m.Stop | m.Note | m.Operate)
-                else "The session has ended."
-            )
+            harmless = isinstance(command, m.Finish | m.Stop | m.Note | m.Operate)
+            return "" if harmless else "The session has ended."
         match command:
             case m.Arm():
                 room = self._recorder.lack_of_room() if self._lifecycle.allows("arm") else ""
@@ -203,6 +189,8 @@ class Session:
                     or (room and f"{room} Make room on the disk, then arm again.")
                     or self._proceed("arm", now_s)
                 )
+            case m.CheckElectrodes() if self.rig.stimulator_kind != "pulse_train":
+                return "This stimulator cannot test its electrodes. Check them by hand."
             case m.Start() | m.CheckElectrodes():
                 return self._proceed("start", now_s) or self._begin_run(command, now_s)
             case m.Acknowledge():
@@ -216,10 +204,13 @@ class Session:
                 if not (slot and slot.info.simulated and (fault in slot.info.faults or fault == "clear")):
                     return f"'{role}' is not a simulated device with a fault named '{fault}'."
             case m.Operate(input=entry):
+                self._notice = ""
+                objection = self.rig.dials.declare(entry) if self.rig.dials else ""
                 numbers = entry.value if isinstance(entry.value, tuple) else (entry.value,)
                 if any(isinstance(number, float) and not math.isfinite(number) for number in numbers):
                     return f"{entry.key} must be a number."
                 self.therapy.inputs.append(entry)
+                return objection
         return ""
 
     def _proceed(self, event: Event, now_s: float) -> str:
@@ -230,13 +221,8 @@ class Session:
             return f"{failure.cause} {failure.cure}"
         if problem := self._recorder.problem(now_s):
             return f"{problem} Finish this session, and make room on the disk."
-        for role, slot in self.rig.slots.items():
-            if not (slot.linked and slot.device.ready):
-                return f"The {slot.driver.title} ({role}) is not ready. {slot.driver.connect_hint}"
-            if slot.watch and slot.watch.controlling and (problem := self._sensor_problem(slot, now_s)):
-                return f"The {slot.driver.title} ({role}) {problem}. Check the sensor and its leads."
-        if not self.rig.stimulator.idle:
-            return "The stimulator has yet to confirm its stop. Try again."
+        if obstacle := self._devices.obstacle(now_s):
+            return obstacle
         self._alarms.clear()
         self._notice = ""
         self._move(event, "", now_s)
@@ -245,16 +231,13 @@ class Session:
     def _begin_run(self, command: m.Command, now_s: float) -> str:
         self._run_began_s = now_s
         self._gate.open(now_s)
-        if isinstance(command, m.CheckElectrodes):
+        if isinstance(command, m.CheckElectrodes) and isinstance(self.rig.stimulator, TrainStimulator):
             self._electrode_check = ElectrodeCheck(self.rig.setup.channels, self.rig.stimulator, now_s)
             return ""
-        self.rig.stimulator.prepare(self.rig.outputs, varying_frequency=self.rig.needs.varying_frequency)
+        self.rig.prepare(now_s)
         self._started_s = now_s if self._started_s is None else self._started_s
         self.therapy.restarted = True
-        for slot in self.rig.slots.values():
-            slot.device.set_running(True, now_s)
-            if slot.watch and slot.driver.link is None:
-                slot.watch.restart(now_s)
+        self._devices.set_treating(True, now_s)
         return ""
 
     # Leaving `running`
@@ -272,8 +255,7 @@ class Session:
             if self._electrode_check:
                 self._electrode_checks_s += now_s - self._electrode_check.began_s
                 self._electrode_check = None
-            for slot in self.rig.slots.values():
-                slot.device.set_running(False, now_s)
+            self._devices.set_treating(False, now_s)
         if self.state is not before:
             self._reason = reason
             self._recorder.log("state", now_s, self.state)
@@ -282,6 +264,8 @@ class Session:
         if self.state is State.COMPLETED and event == "stop":
             return  # output has ended already, and in good order
         self._move(event, alarm.cause, now_s)
+        if self.rig.dials:
+            self.rig.dials.forget_currents()
         stopped_already = event == "stop" and any(earlier.interlock == "S6" for earlier in self._alarms)
         if alarm not in self._alarms and not stopped_already:
             self._alarms.append(alarm)
@@ -309,36 +293,37 @@ class Session:
         if not slot.device.events:
             return
         events, slot.device.events = slot.device.events, []
-        role = slot.address.role
         for event in events:
-            match event:
-                case Samples() if slot.watch:
-                    self._take_samples(role, slot, slot.watch.accept(event, now_s), now_s)
-                case Pulse():
-                    pulse = msgspec.structs.replace(event, channel=self.rig.names.get(event.output, ""))
-                    self._pulses += 1
-                    self._gate.count(pulse)
-                    if self._electrode_check:
-                        self._electrode_check.count(pulse)
-                    self.therapy.pulses.append(pulse)
-                    self._recorder.log("pulse", now_s, pulse)
-                case DeviceFault():
-                    self._device_fault(slot, event, now_s)
-                case Ended():
-                    self._source_ended = True
-                case Acknowledged() | Notice():
-                    self._notice = event.text if isinstance(event, Notice) else self._notice
-                    self._recorder.log("device", now_s, {"role": role, type(event).__name__.lower(): event})
+            try:
+                self._take_event(slot, event, now_s)
+            except Trip as trip:
+                self._halt("fault", trip.alarm, now_s)
         self._offer_tick(now_s)
 
-    def _take_samples(self, role: str, slot: Slot, samples: Samples, now_s: float) -> None:
-        self.signals.setdefault(role, []).append(samples)
-        if self._treating:
-            self.therapy.samples.setdefault(role, []).append(samples)
-            try:
-                self._check_sensor(slot, now_s)
-            except Trip as trip:
-                self.fault(trip.alarm, now_s)
+    def _take_event(self, slot: Slot, event: DeviceEvent, now_s: float) -> None:
+        role = slot.address.role
+        match event:
+            case Samples() if slot.watch:
+                samples = slot.watch.accept(event, now_s)
+                self.signals.setdefault(role, []).append(samples)
+                if self._devices.treating:
+                    self.therapy.samples.setdefault(role, []).append(samples)
+                    self._devices.check(now_s)
+            case Pulse():
+                pulse = self.rig.identify(event)
+                self._pulses += 1
+                if self._electrode_check:
+                    self._electrode_check.count(pulse)
+                self.therapy.pulses.append(pulse)
+                self._recorder.log("pulse", now_s, pulse)
+                self._gate.count(pulse)
+            case DeviceFault():
+                self._device_fault(slot, event, now_s)
+            case Ended():
+                self._source_ended = True
+            case Acknowledged() | Notice():
+                self._notice = event.text if isinstance(event, Notice) else self._notice
+                self._recorder.log("device", now_s, {"role": role, type(event).__name__.lower(): event})
 
     def _device_fault(self, slot: Slot, fault: DeviceFault, now_s: float) -> None:
         if self.state is State.CREATED:
@@ -352,20 +337,21 @@ class Session:
         self._halt("stop" if fault.kind == "emergency" else "fault", alarm, now_s)
 
     def _offer_tick(self, now_s: float) -> None:
-        if self._source_ended and self._treating and self.therapy.drained:
+        if self._source_ended and self._devices.treating and self.therapy.drained:
             self._finish("The recording ended.", now_s)
         if not self._summarising:
             running_s = self._gate.running_s_at(now_s) - self._electrode_checks_s
-            self.therapy.offer_tick(self._treating, running_s, now_s)
+            dials = self.rig.dials.declared if self.rig.dials else {}
+            self.therapy.offer_tick(self._devices.treating, running_s, dials, now_s)
 
     def _grant(self, tick: Tick, request: Request, now_s: float) -> None:
         for limit in request.limits:
             self._gate.tighten(limit)
         # An answer to a tick from before this run is out of date, however quick.
-        if self._treating and tick.running and tick.time_s >= self._run_began_s and not request.halt:
-            self._apply({} if request.done else request.trains, tick.time_s, now_s)
+        if self._devices.treating and tick.running and tick.time_s >= self._run_began_s and not request.halt:
             if request.setpoints and now_s - tick.time_s < LEASE_S:
                 self.rig.actuate(request.setpoints, now_s)
+            self._apply(Request() if request.done else request, tick.time_s, now_s)
         for mark in request.marks[:16]:
             self._recorder.log("mark", now_s, mark[:200])
         if request.halt:
@@ -373,14 +359,27 @@ class Session:
         if request.done and not self.closing and not self._alarms:
             self._finish("The therapy completed.", now_s)
 
-    def _apply(self, trains: dict[str, Train], asked_s: float, now_s: float) -> None:
+    def _apply(self, request: Request, asked_s: float, now_s: float) -> None:
         """The only way to the stimulator's output."""
-        grants = self._gate.review(trains, asked_s, now_s)
-        if self._treating:
-            self._check_sensors(now_s)
-        granted = {self._outputs[name]: grant.granted for name, grant in grants.items() if grant.granted}
-        self.rig.stimulator.apply(granted, now_s)
-        self._show_grants(grants, now_s)
+        stimulator, dials = self.rig.stimulator, self.rig.dials
+        if request.trains if dials else request.triggers:
+            raise Trip("S5", "The therapy asked for what this kind of stimulator cannot do.", TELL_AUTHOR)
+        if dials is None:
+            grants = self._gate.review(request.trains, asked_s, now_s)
+            self._devices.check(now_s)
+            trains = {self._outputs[name]: grant.granted for name, grant in grants.items() if grant.granted}
+            cast(TrainStimulator, stimulator).apply(trains, now_s)
+            self._show_grants(grants, now_s)
+        elif request.triggers:
+            self._devices.check(now_s)
+            self._grants = {}  # each stimulus is recorded, even one just like the last
+            self._show_grants(grants := dials.review(request.triggers, asked_s, now_s), now_s)
+            if withheld := next(iter(grants.values())).limited_by:
+                self.therapy.withheld = withheld[0]
+            else:
+                delays_us = {self._outputs[each.channel]: each.delay_us for each in request.triggers}
+                self.rig.triggered = dials.declared
+                cast(TriggeredStimulator, stimulator).trigger(delays_us, now_s)
 
     def _show_grants(self, grants: dict[str, Grant], now_s: float) -> None:
         if grants != self._grants:
@@ -395,26 +394,8 @@ class Session:
         except Trip as trip:
             self.fault(trip.alarm, now_s)
 
-    def _sensor_problem(self, slot: Slot, now_s: float) -> str:
-        if slot.watch is None or (slot.driver.link is None and not self._treating):
-            return ""  # a recording plays only during treatment
-        return slot.watch.problem(now_s, self._gate.stimulating)
-
-    def _check_sensor(self, slot: Slot, now_s: float) -> None:
-        if slot.watch and slot.watch.controlling and (problem := self._sensor_problem(slot, now_s)):
-            cause = f"The {slot.driver.title} ({slot.address.role}) {problem}."
-            raise Trip("S11", cause, f"Check the sensor, its leads and its connection, {_AGAIN}")
-
-    def _check_sensors(self, now_s: float) -> None:
-        for slot in self.rig.slots.values():
-            self._check_sensor(slot, now_s)
-
     def _check_surroundings(self, now_s: float) -> None:
-        for slot in self.rig.slots.values():
-            if slot.watch:
-                slot.watch.inspect(now_s)
-                if self.state is not State.RUNNING:
-                    slot.watch.retime()
+        self._devices.inspect(now_s)
         if self.state is not State.RUNNING:
             return
         if now_s - self.front_heard_s > FRONT_SILENCE_S:
@@ -427,18 +408,4 @@ class Session:
                 self._notice = self._electrode_check.verdict
                 self._move("pause", "", now_s)
             else:
-                self._apply(trains, now_s, now_s)
-
-    def _await_devices(self, now_s: float) -> None:
-        waiting = [
-            slot
-            for slot in self.rig.slots.values()
-            if not (slot.linked and slot.device.ready) or self._sensor_problem(slot, now_s) == "is silent"
-        ]
-        if not waiting:
-            self._move("connect", "", now_s)
-        for slot in waiting:
-            if now_s - self._created_s > slot.driver.connect_timeout_s:
-                raise slot.address.refuse(
-                    f"no {slot.driver.title} answered at {slot.address.uri}. {slot.driver.connect_hint}"
-                )
+                self._apply(Request(trains), now_s, now_s)

@@ -108,6 +108,25 @@ class Input(Data, frozen=True):
     value: float | str | tuple[float, float] | None = None
 
 
+class Dial(Data, frozen=True):
+    """A triggered stimulator's setting, as the operator declared it."""
+
+    current_ma: float
+    pulse_width_us: float
+
+    @staticmethod
+    def keys(channel: str) -> tuple[str, str]:
+        """The keys of the Controls through which the operator declares the current and the width."""
+        return f"dial_ma.{channel}", f"dial_us.{channel}"
+
+
+class Trigger(Data, frozen=True):
+    """One pulse of a triggered stimulator, at its declared setting."""
+
+    channel: str
+    delay_us: float = 0
+
+
 class Tick(Data, frozen=True, tag=True):
     """All that happened since the last tick.
 
@@ -122,6 +141,8 @@ class Tick(Data, frozen=True, tag=True):
     samples: dict[str, list[Samples]] = {}  # by role, oldest first
     inputs: tuple[Input, ...] = ()
     pulses: tuple[Pulse, ...] = ()  # what the stimulator made, after the gate
+    dials: dict[str, Dial] = {}  # by channel: those that are declared and within the limits
+    withheld: str = ""  # why the gate did not fire the triggers of the last request
 
 
 class Halt(Data, frozen=True):
@@ -149,6 +170,7 @@ class Request(Data, frozen=True, tag=True):
     marks: tuple[str, ...] = ()  # events for the record, such as a repetition
     done: bool = False
     halt: Halt | None = None
+    triggers: tuple[Trigger, ...] = ()  # one stimulus, fired once or not at all
     limits: tuple[Limit, ...] = ()
     setpoints: dict[str, dict[str, float]] = {}  # by role, for a device that is an Actuator
 

@@ -10,7 +10,7 @@ from faradic_core.devices import Pulse, Samples
 from faradic_core.lifecycle import Alarm, Trip
 from faradic_core.record import Recorder
 from faradic_core.rig import decode_from_worker
-from faradic_core.therapy import Input, Request, Tick
+from faradic_core.therapy import Dial, Input, Request, Tick
 from faradic_core.views import Results
 
 TICK_EVERY_S = 0.05
@@ -31,6 +31,7 @@ class TherapyLine:
         self.samples: dict[str, list[Samples]] = {}
         self.inputs: list[Input] = []
         self.pulses: list[Pulse] = []
+        self.withheld = ""
         self.restarted = False
         self._recorder = recorder
         self._show = encode(m.Show(views))
@@ -52,7 +53,7 @@ class TherapyLine:
         hung_s = self._awaited[0][1] + HUNG_AFTER_S if self._awaited else math.inf
         return min(hung_s, self._ticked_s + TICK_EVERY_S) if running and self._tick is None else hung_s
 
-    def offer_tick(self, running: bool, running_s: float, now_s: float) -> None:
+    def offer_tick(self, running: bool, running_s: float, dials: dict[str, Dial], now_s: float) -> None:
         """Send a tick if there is news and the therapy is free for it."""
         if self._tick is not None or self.failure:
             return
@@ -60,10 +61,11 @@ class TherapyLine:
         if not (self.inputs or (running and due)):
             return
         restarted = self.restarted and running
+        inputs, pulses = tuple(self.inputs), tuple(self.pulses)
         self._tick = Tick(
-            now_s, running_s, running, restarted, self.samples, tuple(self.inputs), tuple(self.pulses)
+            now_s, running_s, running, restarted, self.samples, inputs, pulses, dials, self.withheld
         )
-        self.samples, self.inputs, self.pulses = {}, [], []
+        self.samples, self.inputs, self.pulses, self.withheld = {}, [], [], ""
         self.restarted &= not running
         self._ticked_s = now_s
         raw = encode(self._tick)

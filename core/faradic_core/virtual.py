@@ -115,6 +115,8 @@ class VirtualRun:
 
     def command(self, command: m.Command) -> bool:
         """Returns whether it was accepted."""
+        if isinstance(command, m.Operate):
+            self.world.operate(command.input)
         accepted = self.session.command(command, self.now_s)
         if accepted and isinstance(command, m.Inject):
             self.world.emulators[command.role].inject(command.fault, self.now_s)
@@ -174,6 +176,7 @@ class VirtualRun:
             self._watched = display
             pressed = self.world.watch(display.screen, self.now_s)
             if pressed and self._rig.launch.autopilot:
+                self.world.operate(pressed)
                 self.session.command(m.Operate(pressed), self.now_s)
 
     def _carry_device_bytes(self) -> bool:

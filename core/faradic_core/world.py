@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import msgspec
-
 from faradic_core import messages as m
 from faradic_core.data import Array
 from faradic_core.devices import Address, Emulator, Pulse, Stream
@@ -14,7 +12,7 @@ from faradic_core.errors import validate
 from faradic_core.plan import Plan
 from faradic_core.plugins import Plugin
 from faradic_core.rig import load_driver
-from faradic_core.therapy import Input, VirtualPatient
+from faradic_core.therapy import Dial, Input, VirtualPatient
 from faradic_core.views import Screen
 
 
@@ -48,6 +46,7 @@ class World:
         self.emulators: dict[str, Emulator] = {}
         self._names = {limits.output: name for name, limits in plan.channels.items()}
         self._on_pulse = on_pulse
+        self._dials: dict[str, float] = {}
         addresses = [Address.parse(role, uri, Path(launch.folder)) for role, uri in plan.devices.items()]
         simulated = [(address, load_driver(address)[0]) for address in addresses if address.simulated]
         # Stimulators go first, so that a sensor sees the pulses that came before its samples.
@@ -70,8 +69,17 @@ class World:
     def watch(self, screen: Screen, now_s: float) -> Input | None:
         return self.patient.watch(screen, now_s) if self.patient else None
 
+    def operate(self, entry: Input) -> None:
+        """An operator turns a simulated dial to what they declare, whether or not the gate then allows it."""
+        if isinstance(entry.value, int | float):
+            self._dials[entry.key] = entry.value
+
     def _stimulate(self, pulse: Pulse) -> None:
-        pulse = msgspec.structs.replace(pulse, channel=self._names.get(pulse.output, ""))
+        name = self._names.get(pulse.output, "")
+        current_ma, width_us = pulse.current_ma, pulse.pulse_width_us
+        if not width_us:  # a bare trigger
+            current_ma, width_us = (self._dials.get(key, 0.0) for key in Dial.keys(name))
+        pulse = Pulse(pulse.time_s, pulse.output, current_ma, width_us, name)
         if self.patient:
             self.patient.stimulate(pulse)
         if self._on_pulse:

@@ -21,4 +21,5 @@ def clock_text(duration_s: float) -> str:
 
 
 def train_text(train: Train) -> str:
-    return f"{train.current_ma:g} mA, {train.pulse_width_us:g} µs, {train.frequency_hz:.3g} Hz"
+    rate = f"{train.frequency_hz:.3g} Hz" if train.frequency_hz else "one stimulus, as declared"
+    return f"{train.current_ma:g} mA, {train.pulse_width_us:g} µs, {rate}"

@@ -192,7 +192,8 @@ class Engine:
             undoing = m.Stop | m.Acknowledge | m.Arm | m.Start | m.CheckElectrodes
             commands = [stops[0], *(command for command in commands if not isinstance(command, undoing))]
         for command in commands:
-            if session.command(command, now_s) and isinstance(command, m.Inject) and self._simulator:
+            injected = session.command(command, now_s) and isinstance(command, m.Inject)
+            if self._simulator and (injected or isinstance(command, m.Operate)):
                 self._simulator.channel.send(command)
             self._send_on()
         if not self._front.open:

@@ -14,7 +14,7 @@ from faradic_core.live.process import die_with_parent, inherited_sockets, settle
 from faradic_core.plugins import describe_error
 from faradic_core.world import World
 
-_decode = decoder(m.Launch | m.Begin | m.Wire | m.Watch | m.Inject).decode
+_decode = decoder(m.Launch | m.Begin | m.Wire | m.Watch | m.Inject | m.Operate).decode
 
 
 def _next(channel: Channel) -> bytes:
@@ -50,8 +50,11 @@ def main() -> None:
                     world.emulators[role].receive(data, now_s)
                 case m.Inject(role, fault):
                     world.emulators[role].inject(fault, now_s)
+                case m.Operate(entry):
+                    world.operate(entry)
                 case m.Watch(screen):
                     if (pressed := world.watch(screen, now_s)) and launch.autopilot:
+                        world.operate(pressed)
                         channel.send(m.Operate(pressed))
         for role, emulator in world.emulators.items():
             if emulator.output or emulator.up != up[role]:

@@ -43,6 +43,10 @@ class ChannelOutput(QWidget):
             self.detail.setText(self.tr("▲ Held by {reason}").format(reason=held))
         else:
             pulses = f"{train.pulse_width_us:g} µs, {train.frequency_hz:.3g} Hz" if train else self.tr("Off")
+            if train and not train.frequency_hz:
+                pulses = self.tr("Last stimulus, as declared: {width:g} µs").format(
+                    width=train.pulse_width_us
+                )
             limits = f"{most.max_pulse_width_us:g} µs, {most.max_frequency_hz:g} Hz"
             self.detail.setText(self.tr("{pulses} (limit {limits})").format(pulses=pulses, limits=limits))
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from faradic_core import Plan, Preset, Role
 from faradic_core import messages as m
+from faradic_core.devices import STIMULATOR_KINDS
 
 if TYPE_CHECKING:
     from faradic_clinic import Clinic, Patient, SessionEntry
-
-_STIMULATING = {"pulse_train", "triggered", "self_controlled"}
 
 
 def is_simulated(uri: str) -> bool:
@@ -19,7 +18,7 @@ def is_simulated(uri: str) -> bool:
 
 
 def stimulates(role: Role) -> bool:
-    return bool(_STIMULATING & set(role.abilities))
+    return not STIMULATOR_KINDS.isdisjoint(role.abilities)
 
 
 @dataclass
