@@ -1,0 +1,1 @@
+"""H-reflex testing of reciprocal inhibition."""
