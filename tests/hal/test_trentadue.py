@@ -310,3 +310,33 @@ def test_addresses(link, uri, expected):
 def test_wrong_addresses(link, uri, message):
     with pytest.raises(BadInput, match=r"devices\.emg: .*" + message):
         link(uri)
+
+
+@pytest.mark.parametrize(("word", "mv"), [("0DA7", 511.95), ("F259", -511.95), ("FFF259", -1.9998)])
+def test_aux_words_have_their_own_scale(word, mv):
+    decoder = codec.Decoder(Options(channels=8, bits=4 * len(word), aux=True))
+    (block,) = decoder.feed(frames(range(10), bytes.fromhex(word)))
+    assert block.values.dtype == np.float32
+    np.testing.assert_allclose(block.values, [[np.sign(mv) * 0.99992] * 8 + [mv] * 2] * 10, rtol=1e-4)
+
+
+@pytest.mark.parametrize("query", ["bits=16", "bits=24&extra_words=8", "mode=differential", "mode=bipolar"])
+def test_aux_follows_the_emg_unfiltered_and_leaves_it_unchanged(query):
+    class Synced:
+        def sense(self, stream, times_s):
+            aux = {"aux1": 2500.0 * (np.rint(times_s * 2000) >= 100), "aux2": np.full(len(times_s), -5000)}
+            emg = wave(times_s, len(stream.names)).T
+            return np.column_stack([aux.get(name, emg[i]) for i, name in enumerate(stream.names)])
+
+    plain, rig = Rig(query), Rig(f"{query}&aux=true")
+    rig.emulator = DRIVER.emulator(Address.parse("emg", f"sim:trentadue?{query}&aux=true"), Synced())
+    blocks, faults = rig.run(0.2)
+    assert not faults and rig.device.stream.names == (*plain.device.stream.names, "aux1", "aux2")
+    np.testing.assert_array_equal(values(blocks)[:, :-2], values(plain.run(0.2)[0]))
+    np.testing.assert_allclose(values(blocks)[:, -2], 2500 * (indices(blocks) >= 100), atol=0.2)
+    np.testing.assert_allclose(values(blocks)[:, -1], -3300, atol=0.2)
+
+
+def test_aux_needs_room_in_the_frame():
+    with pytest.raises(BadInput, match="extra_words of 3 or more"):
+        Rig("aux=true&extra_words=2")

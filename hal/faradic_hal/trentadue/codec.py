@@ -22,6 +22,7 @@ _RUN = 8  # consecutive counts that prove a width
 _PATIENCE = 40  # frames within which such a run must come
 _RECOVERY_S = 0.5  # of perfect counting, before a broken stream is believed again
 _WIDEST = 80
+_AUX_MV_PER_COUNT = {16: 0.14648, 24: 0.0005722}
 
 
 def command(options: Options, *, go: bool) -> bytes:
@@ -37,7 +38,7 @@ def command(options: Options, *, go: bool) -> bytes:
 
 
 def full_scale_mv(options: Options) -> float:
-    """Rounded as samples are. At 24 bits the input clips at half of the word's range."""
+    """Of the EMG, rounded as samples are. At 24 bits the input clips at half of the word's range."""
     counts = (1 << 15 if options.bits == 16 else 1 << 22) - 1
     return float(np.float32(counts) * np.float32(options.mv_per_count))
 
@@ -46,7 +47,7 @@ def full_scale_mv(options: Options) -> float:
 class Block:
     counter: int  # of the first row
     lost: int | None  # since the last block, or None if the count cannot tell
-    values: Array  # EMG in mV
+    values: Array  # in mV: the EMG, then AUX if asked for
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +67,13 @@ class Decoder:
     """Decodes one stream, from its first byte. `leads` are the numbers of other bytes that may precede it."""
 
     def __init__(self, options: Options, leads: Sequence[int] = (0,)) -> None:
-        self._channels = options.emg_words
+        self._channels = options.emg_words + len(options.aux_names)
         self._word = options.bits // 8
         self._frame = self._word * (options.emg_words + options.extra_words)
-        self._scale = np.float32(options.mv_per_count)
+        self._scale: np.float32 | Array = np.float32(options.mv_per_count)
+        if options.aux:
+            self._scale = np.full(self._channels, self._scale)
+            self._scale[options.emg_words :] = _AUX_MV_PER_COUNT[options.bits]
         self._recovery_frames = round(_RECOVERY_S * options.rate)
         self._leads = leads
         self._buffer = b""

@@ -13,7 +13,7 @@ LOW_BATTERY_PERCENT = 15
 class Trentadue(Device):
     def __init__(self, options: Options) -> None:
         super().__init__()
-        names = tuple(f"emg{number}" for number in range(1, options.emg_words + 1))
+        names = tuple(f"emg{number}" for number in range(1, options.emg_words + 1)) + options.aux_names
         self.stream = Stream(
             "emg", float(options.rate), names, ("mV",) * len(names), codec.full_scale_mv(options)
         )

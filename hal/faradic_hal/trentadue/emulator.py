@@ -11,8 +11,8 @@ FAULTS = {
     "silence": "the connection stays open, but nothing is sent",
     "lose_samples": "20 ms of every 50 ms are thrown away",
     "repeat": "the last packet is sent again and again",
-    "flat": "every channel reads zero",
-    "saturate": "every channel sits at full scale",
+    "flat": "every EMG channel reads zero",
+    "saturate": "every EMG channel sits at full scale",
     "wrong_width": "frames gain or lose four words",
     "no_answer": "queries go unanswered, as on old firmware",
     "unplug": "the connection drops, and the amplifier does not dial",
@@ -21,11 +21,13 @@ FAULTS = {
 _PACKET_S = 0.008
 _BUFFER_S = 1.0
 _REDIAL_S = 0.2
+_AUX_RAIL_MV = 3300.0
+_AUX_SPAN_MV = 9600.0  # of a whole word, at either size
 _BIPOLAR, _DIFFERENCES, _RAMPS = 1, 2, 7
 
 
 class TrentadueEmulator(Emulator):
-    """The arguments are what is not known of the real amplifier."""
+    """`aux` wires the AUX inputs to the body. The other arguments are what is not known of the amplifier."""
 
     def __init__(
         self,
@@ -35,6 +37,7 @@ class TrentadueEmulator(Emulator):
         extra_words: int = 4,
         mv_per_count: float = 0.0002861,
         wraps: bool = False,
+        aux: bool = False,
     ) -> None:
         super().__init__()
         self.battery_percent = 87
@@ -43,6 +46,7 @@ class TrentadueEmulator(Emulator):
         self._extra_words = extra_words
         self._mv_per_count = mv_per_count
         self._wraps = wraps
+        self._aux = ("aux1", "aux2") if aux else ()
         self._faults: set[str] = set()
         self._received = b""
         self._settings = 0
@@ -120,17 +124,20 @@ class TrentadueEmulator(Emulator):
         if self._field(1, 5) or mode not in (0, _BIPOLAR, _DIFFERENCES, _RAMPS):
             return
         channels = self._inputs_by_code[self._field(11, 2)] // (2 if mode == _BIPOLAR else 1)
-        names = tuple(f"emg{index + 1}" for index in range(channels))
-        self._stream = Stream("emg", 500.0 * 2 ** self._field(13, 2), names, ("mV",) * channels)
+        names = tuple(f"emg{index + 1}" for index in range(channels)) + self._aux
+        self._stream = Stream("emg", 500.0 * 2 ** self._field(13, 2), names, ("mV",) * len(names))
         self._started_s, self._taken, self._mean, self._last_packet = now_s, 0, None, b""
 
     def _send(self, stream: Stream, numbers: Array) -> None:
-        emg = self._measure(stream, numbers)
+        millivolts = self._body.sense(stream, self._started_s + numbers / stream.rate_hz)
+        channels = len(stream.names) - len(self._aux)
         extra = self._extra_words
         if "wrong_width" in self._faults:
             extra += 4 if extra < 8 else -4
-        words = np.zeros((len(numbers), emg.shape[1] + extra), np.int64)
-        words[:, : emg.shape[1]] = emg
+        words = np.zeros((len(numbers), channels + extra), np.int64)
+        words[:, :channels] = self._emg_counts(millivolts[:, :channels])
+        if self._aux:
+            words[:, channels : channels + 2] = self._aux_counts(millivolts[:, channels:])
         words[:, -1] = numbers
         if self._field(8, 3) == _RAMPS:
             words[:] = numbers[:, None]
@@ -144,8 +151,12 @@ class TrentadueEmulator(Emulator):
         if "silence" not in self._faults:
             self.output += packet
 
-    def _measure(self, stream: Stream, numbers: Array) -> Array:
-        millivolts = self._body.sense(stream, self._started_s + numbers / stream.rate_hz)
+    def _aux_counts(self, millivolts: Array) -> Array:
+        held = np.clip(np.nan_to_num(np.array(millivolts, float)), -_AUX_RAIL_MV, _AUX_RAIL_MV)
+        counts: Array = np.rint(held / _AUX_SPAN_MV * 2 ** (24 if self._field(7, 1) else 16))
+        return counts
+
+    def _emg_counts(self, millivolts: Array) -> Array:
         counts = np.nan_to_num(np.array(millivolts, float) / self._mv_per_count)
         if self._field(8, 3) == _DIFFERENCES:
             paired = [index for index in range(counts.shape[1] - 1) if index % 32 != 31]

@@ -21,6 +21,7 @@ class Options(Model):
     channels: int | None = None
     bits: Annotated[Literal[16, 24], _Whole] = 16
     highpass: bool = True
+    aux: bool = False
     peer: str | None = None
     # These four are the Sessantaquattro's. The Trentadue's own are not published.
     port: int | None = Field(None, ge=1, le=65535)
@@ -37,6 +38,16 @@ class Options(Model):
                 f"channels: {self.channels} is not made in {self.mode} mode. Choose from: {choices}."
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_aux(self) -> Self:
+        if self.aux and self.extra_words < 3:
+            raise ValueError("aux: the AUX inputs and the counter need extra_words of 3 or more. Try 4.")
+        return self
+
+    @property
+    def aux_names(self) -> tuple[str, ...]:
+        return ("aux1", "aux2") if self.aux else ()
 
     @property
     def inputs_per_channel(self) -> int:

@@ -18,6 +18,7 @@ def _emulator(address: Address, body: Body) -> TrentadueEmulator:
         extra_words=options.extra_words,
         mv_per_count=options.mv_per_count,
         wraps=options.overflow == "wrap",
+        aux=options.aux,
     )
 
 
