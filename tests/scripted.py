@@ -61,7 +61,7 @@ class Resting:
 
 def plugin_for(script, needs=None):
     roles = (
-        Role("stimulator", "stimulator", ("pulse_train",)),
+        Role("stimulator", "stimulator", ("pulse_train", "triggered", "self_controlled")),
         Role("emg", "EMG amplifier", ("emg",), False),
     )
 

@@ -5,7 +5,7 @@ import time
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from faradic_core import BadInput, Control, Input
+from faradic_core import BadInput, Control, Dial, Input
 from faradic_ui.widgets import button, column, label, row, set_kind
 
 ECHO_S = 0.5  # how long a press counts from the value just sent, until the therapy shows it
@@ -84,6 +84,10 @@ class NumberEditor(_Editor):
             self.entered.emit(Input(control.key, value))
         except BadInput as error:
             problem = str(error)
+            if control.key.startswith(
+                Dial.keys("")
+            ):  # the dial has moved, so its last setting must not stand
+                self.entered.emit(Input(control.key))
         self._error.setText(problem)
         self._error.setVisible(bool(problem))
         set_kind(self.field, "invalid" if problem else "")
