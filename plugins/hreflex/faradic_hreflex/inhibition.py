@@ -118,9 +118,9 @@ def reciprocal_inhibition(test_h: float, conditioned_h: float) -> float:
 
 
 def best_run(responses: Sequence[Response]) -> tuple[int, int] | None:
-    """The start and stop of the steadiest long run, or None if none is long enough. Blind to conditioned H."""
+    """The start and stop of the steadiest long run, or None if there is none. Blind to conditioned H."""
     kinds = np.array([response.kind for response in responses])
-    test, conditioned = (np.flatnonzero((kinds == kind) & _measured(responses)) for kind in KINDS)
+    test, conditioned = (np.flatnonzero((kinds == kind) & _measured(responses)).tolist() for kind in KINDS)
     terms = (
         (test, [responses[index].h_percent for index in test], _GOOD_SD_H),
         (test, [responses[index].m_percent for index in test], _GOOD_SD_M),
@@ -214,11 +214,10 @@ def _analyse_run(responses: Sequence[Response], run: tuple[int, int], criteria: 
     result = SetResult(run, sorted(excluded.items()), not unstable, why, test, conditioned)
     if why:
         return result
-    moments = [value for g in groups for value in (g.mean_h_percent, g.sd_h_percent, g.count)]
     return replace(
         result,
         ri_percent=reciprocal_inhibition(test.mean_h_percent, conditioned.mean_h_percent),
-        p_value=float(stats.ttest_ind_from_stats(*moments).pvalue),
+        p_value=float(stats.ttest_ind(kept_h[0], kept_h[1]).pvalue),
         interval_percent=_interval([(test, conditioned)]),
     )
 

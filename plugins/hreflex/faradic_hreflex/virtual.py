@@ -127,7 +127,7 @@ class VirtualSubject:
         conditioning_width_us: float = 1000,
         rest_s: float = math.inf,
     ) -> Amplitudes:
-        """One response, with no EMG made. With an interval it is conditioned, by default at 1.5 thresholds."""
+        """One response, with no EMG made. An interval conditions it, by default at 1.5 thresholds."""
         h_mv = self.h_mv(current_ma, width_us) * (1 - _DEPRESSION * math.exp(-rest_s / _RECOVERY_S))
         if interval_ms is not None:
             if conditioning_ma is None:
