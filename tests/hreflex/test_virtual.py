@@ -9,10 +9,10 @@ SOLEUS, TA, PERONEUS, SPARE, SYNC = range(5)
 M_MS, H_MS, REST_MS = (8, 20), (25, 50), (-100, -10)
 
 
-def subject(seed=0, **traits):
+def subject(seed=0, settings=None, **traits):
     channels = {name: {"output": n, "max_current_ma": 50} for n, name in ((1, "test"), (2, "conditioning"))}
     plan = Plan(therapy="hreflex", patient="demo", devices={}, channels=channels, seed=seed)
-    return VirtualSubject(plan, **traits)
+    return VirtualSubject(plan.model_copy(update={"settings": settings or {}}), **traits)
 
 
 def sweep(person, test_ma, conditioning_ma=0, interval_ms=2, at_s=1.0, rate_hz=2000, blocks=1):
@@ -96,6 +96,12 @@ def test_a_tense_soleus_is_noisy_and_has_a_larger_reflex():
     relaxed, tense = (sweep(subject(tense=tense), 10) for tense in (False, True))
     assert tense(REST_MS).std() > 8 * relaxed(REST_MS).std()
     assert np.ptp(tense(H_MS)) > 1.3 * np.ptp(relaxed(H_MS))
+
+
+def test_the_plan_moves_the_inputs():
+    usual, moved = (sweep(subject(settings=s), 20) for s in ({}, {"soleus_input": 4, "sync_input": 1}))
+    assert moved(M_MS, 3) == pytest.approx(usual(M_MS))
+    assert moved((-5, 10), 0) == pytest.approx(usual((-5, 10), SYNC))
 
 
 def test_each_fault_shows_in_the_emg():

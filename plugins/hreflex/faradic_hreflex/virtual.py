@@ -9,7 +9,8 @@ import numpy as np
 from faradic_core import Array, Input, Plan, Pulse, Screen, Stream
 from faradic_sim import SurfaceEmg
 
-_MUSCLES = 3  # soleus, tibialis anterior and peroneus brevis, on inputs 1 to 3
+_INPUTS = {"soleus_input": 1, "tibialis_input": 2, "peroneus_input": 3}  # unless the plan moves them
+_MUSCLES = len(_INPUTS)
 _SYNC_NAMES = ("sync", "aux1")
 _SYNC_MV, _SYNC_S = 5.0, 0.005
 
@@ -73,6 +74,8 @@ class VirtualSubject:
     def __post_init__(self) -> None:
         self._random = np.random.default_rng([self.plan.seed, 4])
         self._names = {limits.output: name for name, limits in self.plan.channels.items()}
+        numbers = [self.plan.settings.get(key, usual) for key, usual in _INPUTS.items()]
+        self._muscles = {int(number) - 1: muscle for muscle, number in enumerate(numbers)}
         self._recent: list[tuple[Pulse, str, list[_Wave]]] = []
         self._conditioning: Pulse | None = None
         self._tested_s = -math.inf
@@ -165,11 +168,11 @@ class VirtualSubject:
             inputs += self._evoked(pulse, name, waves, since_s)
             if name == "test":
                 sync[(since_s >= 0) & (since_s < _SYNC_S)] = _SYNC_MV
-        values: Array = inputs[:, np.minimum(np.arange(len(stream.names)), _MUSCLES)]
+        values: Array = inputs[:, [self._muscles.get(n, _MUSCLES) for n in range(len(stream.names))]]
         for column, name in enumerate(stream.names):
             if column + 1 == self.dead_input:
                 values[:, column] = 0
-            elif name in _SYNC_NAMES:
+            elif name in _SYNC_NAMES or column + 1 == self.plan.settings.get("sync_input"):
                 values[:, column] = sync
         return values
 
