@@ -2,7 +2,6 @@
 event loop that keeps sessions alive.
 """
 
-import math
 import unicodedata
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -13,6 +12,7 @@ from sqlalchemy.orm import Session
 
 from faradic_clinic.database import Database
 from faradic_clinic.tables import Patient, Prescription, SessionEntry, now
+from faradic_clinic.visits import Comparison, compare, trend_values
 from faradic_core import BadInput, Measure, Plan, Results, home
 from faradic_core import messages as m
 
@@ -171,11 +171,16 @@ class Clinic:
         """Each measure that the therapy marks as a trend, by key."""
         trends: dict[str, Trend] = {}
         for entry in reversed(self.sessions(patient_id, therapy, simulated=simulated)):
-            for measure in (Measure(**fields) for fields in entry.measures):
-                if measure.trend and isinstance(measure.value, int | float) and math.isfinite(measure.value):
-                    trend = trends.setdefault(measure.key, Trend(measure.label, measure.unit))
-                    trend.points.append((entry.started_at, measure.value))
+            for measure, value in trend_values(entry):
+                trend = trends.setdefault(measure.key, Trend(measure.label, measure.unit))
+                trend.points.append((entry.started_at, value))
         return trends
+
+    def comparisons(self, entry: SessionEntry) -> list[Comparison]:
+        """Before and after, for each therapy that was repeated in this session's visit."""
+        day = entry.started_at.astimezone().date()
+        alike = reversed(self.sessions(entry.patient_id, simulated=entry.simulated))
+        return compare([other for other in alike if other.started_at.astimezone().date() == day])
 
 
 def _patient(session: Session, patient_id: str) -> Patient:

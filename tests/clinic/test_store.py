@@ -3,14 +3,14 @@ import sqlite3
 import stat
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from faradic_clinic import Clinic, ClinicUnavailable
+from faradic_clinic import Change, Clinic, ClinicUnavailable
 from faradic_clinic.database import Database
 from faradic_clinic.tables import Base
 from faradic_core import BadInput, Measure, Plan, Results
@@ -29,12 +29,14 @@ def plan(current_ma=30):
     return Plan(therapy="t", patient="p", devices={"stimulator": "x:1"}, channels=channels, settings={"a": 1})
 
 
-def visit(clinic, patient, name, value, simulated=False):
+def visit(clinic, patient, name, value, simulated=False, therapy="t"):
     about = {"role": "s", "uri": "x:1", "title": "", "version": "", "checked_against": ""}
     stimulator = m.DeviceInfo(**about, stimulator=True, simulated=simulated, real=not simulated)
     opened = m.Opened(therapy_title="T", therapy_version="1", devices=(stimulator,), channels={})
     prescription = clinic.prescribe(patient.id, plan(), simulated=simulated)
-    entry = clinic.begin_session(prescription, plan(), opened, Path(name))
+    entry = clinic.begin_session(
+        prescription, plan().model_copy(update={"therapy": therapy}), opened, Path(name)
+    )
     results = Results(measures=(Measure("k", "Charge", value, "mC", True),), next_settings={"a": 2})
     return clinic.end_session(entry.id, m.Status(state=State.COMPLETED, pulses=7), results)
 
@@ -116,3 +118,38 @@ def test_a_damaged_or_newer_database_is_named_and_left_alone(clinic, home, tmp_p
     with pytest.raises(ClinicUnavailable, match="not a database"):
         Clinic(tmp_path)
     assert (tmp_path / "clinic.sqlite").read_text() == "not a database" * 100
+
+
+def test_a_visit_compares_first_and_last_within_one_local_day_kind_and_patient(clinic, monkeypatch):
+    ours, other = clinic.save_patient("A"), clinic.save_patient("B")
+
+    def at(day, hour, value, therapy="t", patient=ours, simulated=False):
+        moment = datetime(2025, 3, day, hour, 30).astimezone()
+        monkeypatch.setattr("faradic_clinic.store.now", lambda: moment)
+        return visit(clinic, patient, f"{day}-{hour}", value, simulated, therapy)
+
+    alone = [at(1, 23, 90), at(3, 0, 91), at(2, 1, 92, patient=other), at(2, 4, 93, simulated=True)]
+    day = [
+        at(2, 0, None),
+        at(2, 2, 10),
+        at(2, 3, 5, "ride"),
+        at(2, 5, 11),
+        at(2, 22, 14),
+        at(2, 23, math.nan),
+    ]
+    for entry in day:
+        (found,) = clinic.comparisons(entry)
+        assert [e.id for e in (found.first, *found.between, found.last)] == [e.id for e in day[1:5]]
+        assert (found.changes, found.changes[0].difference) == ((Change("Charge", "mC", 10, 14),), 4)
+    assert not any(clinic.comparisons(entry) for entry in alone)
+
+
+def test_only_trends_of_one_key_and_unit_are_subtracted(clinic):
+    patient = clinic.save_patient("A")
+    for name, value, unit in (("1", 2, "mA"), ("2", 3, "A")):
+        measures = (Measure("k", "K", value, unit, True), Measure("plain", "Plain", value))
+        entry = visit(clinic, patient, name, 0)
+        clinic.end_session(entry.id, m.Status(state=State.COMPLETED), Results(measures=measures))
+    (found,) = clinic.comparisons(entry)
+    assert found.changes == (Change("K", "mA", 2, None), Change("K", "A", None, 3))
+    assert [change.difference for change in found.changes] == [None, None]

@@ -3,6 +3,7 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QLabel, QListView, QPushButton
 
+from faradic_ui.report.writing import write_report
 from faradic_ui.shell.history import HistoryScreen, SessionSummary
 from faradic_ui.shell.history.signals import PastSignals
 from tests.ui.test_report import NAME, eventful_run, indexed, needs_poppler, pages_of
@@ -95,3 +96,26 @@ def test_a_lost_record_is_a_message_beside_what_the_index_knows(qtbot, services,
     summary = shown(qtbot, SessionSummary(services, patient, entry))
     qtbot.waitUntil(lambda: message in words(summary), timeout=WAIT_MS)
     assert "12 cm" in words(summary)
+
+
+@needs_poppler
+def test_a_repeat_in_the_visit_adds_before_and_after_to_summary_and_report(
+    qtbot, services, patient, tmp_path
+):
+    run = eventful_run()
+    summary = shown(
+        qtbot, SessionSummary(services, patient, indexed(services.clinic(), patient, run, value=12))
+    )
+    qtbot.waitUntil(lambda: summary.digest is not None, timeout=WAIT_MS)
+    tabs = summary.tabs.count()
+    indexed(services.clinic(), patient, eventful_run(), value=15.5)
+    services.sessions_changed.emit()
+    qtbot.waitUntil(lambda: summary.tabs.count() == tabs + 1)
+    open_tab(summary, "Before and after")
+    qtbot.waitUntil(lambda: "Reach\n12 cm\n15.5 cm\n+3.5 cm" in words(summary))
+    open_tab(summary, "Interlocks")
+    assert summary.tabs.currentWidget().findChild(QListView)
+
+    write_report(run.record, tmp_path / "out.pdf")
+    text = " ".join(pages_of(tmp_path / "out.pdf"))
+    assert all(t in text for t in ("Reach 12 cm 15.5 cm +3.5 cm", "(this session)", "Between: no session"))

@@ -10,13 +10,15 @@ import pytest
 from msgspec.structs import replace
 
 from faradic_clinic import Clinic
-from faradic_core import BadInput, Measure, Plan, Request, Results, Train
+from faradic_core import BadInput, Measure, Plan, Request, Results, Train, Trigger
 from faradic_core import messages as m
 from faradic_core.record_reader import Record
 from faradic_core.views import Table
 from faradic_ui.report.digest import Cut, read_digest
 from faradic_ui.report.document import Document, Subject
 from faradic_ui.report.envelope import SLICES, Decimator
+from faradic_ui.report.pages import Pages
+from faradic_ui.report.wording import Wording
 from faradic_ui.report.writing import write_report
 from tests.scripted import STEADY, scripted_run
 
@@ -170,3 +172,38 @@ def test_a_bad_destination_is_refused_and_leaves_nothing(qapp, tmp_path):
             write_report(record, out)
     assert read_digest(record).end is not None
     assert sorted(path.name for path in tmp_path.iterdir()) == ["folder.pdf", "home"]
+
+
+@needs_poppler
+@pytest.mark.parametrize("word", ["Deviation", "Electromyographic"])
+def test_a_table_of_many_columns_keeps_its_words_whole(qapp, tmp_path, word):
+    columns = [f"{word}{n}" for n in range(8)]
+    pages = Pages()
+    pages.table(columns, [["gastrocnemius_left", *"1234567"]], [1, 1, 1, 1, 1, 1, 1, 9])
+    (tmp_path / "out.pdf").write_bytes(pages.pdf("", "", "", "", ""))
+    assert {*columns, "gastrocnemius_left"} <= set(pages_of(tmp_path / "out.pdf")[0].split())
+
+
+@needs_poppler
+def test_a_dial_set_stimulator_is_reported_as_declared_single_stimuli(qapp, tmp_path):
+    asks_s = [1, 2, 6, 11]  # the second comes too soon
+
+    def script(tick):
+        due = asks_s and tick.running_s >= asks_s[0] and asks_s.pop(0)
+        return Request(triggers=(Trigger("quad"),) if due else ())
+
+    with scripted_run(script, stimulator="sim:digitimer") as run:
+        run.begin()
+        run.operate("dial_us.quad", 500)
+        for current_ma in (10, 15, 20):
+            run.operate("dial_ma.quad", current_ma)
+            run.run(4.5)
+    digest = read_digest(run.record)
+    series, baseline = Wording().stimulation_plots(digest)[0].series
+    assert (series.style, list(series.y[np.isfinite(series.y)])) == ("points", [10, 15, 20])
+    assert list(baseline.x) == [0, digest.length_s]
+    assert [cut.end_s - cut.time_s for cut in digest.cuts] == [0]
+    write_report(run.record, tmp_path / "out.pdf")
+    text = " ".join(pages_of(tmp_path / "out.pdf"))
+    assert all(t in text for t in ("current, as declared by the operator", "not fired. Most declared: 10 mA"))
+    assert "stimulator's replies" not in text

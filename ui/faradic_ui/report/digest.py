@@ -81,6 +81,7 @@ class Digest(msgspec.Struct):
     running_s: float = 0.0
     pulses: int = 0
     charge_mc: float = 0.0
+    declared: bool = False  # the pulses were single stimuli, at dial settings that the operator declared
     unreadable: int = 0  # entries that could not be decoded
     armings: list[Arming] = []
     notes: list[Timed] = []
@@ -120,6 +121,7 @@ class _Reader:
                         self._signals[role].add(block.time_s, block.values)
             case "pulse", _:
                 digest.pulses += 1
+                digest.declared |= entry.declared
                 digest.charge_mc += entry.current_ma * entry.pulse_width_us / 1e6
                 if channel := self._stimulation.get(entry.channel):
                     channel.add(entry.time_s, np.array([[entry.current_ma, entry.pulse_width_us]]))
@@ -181,7 +183,9 @@ class _Reader:
                     self.digest.cuts.append(cut)
                 cut.asked = _most(cut.asked, grant.asked)
                 cut.granted = _most(grant.granted, cut.granted) if grant.granted else cut.granted
-                self._open_cuts.append(cut)
+                cut.end_s = time_s
+                if grant.asked.frequency_hz:  # a train is held back until the next grant; a stimulus, once
+                    self._open_cuts.append(cut)
 
 
 def read_digest(path: Path, within: TimeRange | None = None) -> Digest:

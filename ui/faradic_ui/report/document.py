@@ -1,9 +1,9 @@
 """What a session's report says, in order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from faradic_core.plan import ChannelLimits, SessionLimits
 from faradic_core.screening import CHECKLIST
@@ -11,7 +11,11 @@ from faradic_core.views import Table
 from faradic_ui.formatting import clock_text, measure_text, number_text
 from faradic_ui.report.digest import Digest
 from faradic_ui.report.pages import SMALL, STRONG, TITLE, Pages
-from faradic_ui.report.wording import Wording, date_text
+from faradic_ui.report.visit import VisitWording
+from faradic_ui.report.wording import date_text
+
+if TYPE_CHECKING:
+    from faradic_clinic import Comparison
 
 MOST_COLUMNS = 8  # a wider table is continued below, with its first column again
 FACT_SHARES = (1, 2.6)
@@ -26,6 +30,8 @@ class Subject:
     born: date | None = None
     notes: str = ""
     warning: str = ""
+    comparisons: "Sequence[Comparison]" = ()  # of the session's visit
+    session_id: str = ""
 
 
 def _value_text(value: object) -> str:
@@ -59,7 +65,7 @@ def _limit_rows(model: type[ChannelLimits | SessionLimits], *columns: dict[str, 
             yield [title, *(_value_text(column.get(key)) for column in columns)]
 
 
-class Document(Wording):
+class Document(VisitWording):
     def __init__(self, digest: Digest, subject: Subject, record_name: str) -> None:
         super().__init__()
         self._digest, self._subject, self._record_name = digest, subject, record_name
@@ -70,6 +76,7 @@ class Document(Wording):
     def pdf(self) -> bytes:
         self._overview()
         self._results()
+        self._visit()
         self._stimulation()
         self._notes()
         self._checklist()
@@ -101,6 +108,8 @@ class Document(Wording):
         digest, subject, end = self._digest, self._subject, self._digest.end
         self._pages.text(self.tr("Session report"), TITLE)
         totals = self.tr("{0} running, {1} pulses, {2} mC")
+        if digest.declared:
+            totals = self.tr("{0} running, {1} pulses, {2} mC as declared by the operator")
         self._facts(
             (self.tr("Patient"), subject.name),
             (self.tr("Reference"), subject.reference),
@@ -131,13 +140,31 @@ class Document(Wording):
             else:
                 pages.view(view)
 
+    def _visit(self) -> None:
+        subject, pages = self._subject, self._pages
+        for comparison in subject.comparisons:
+            pages.heading(
+                self.tr("Before and after in this visit: {0}").format(comparison.first.therapy_title)
+            )
+            for table in self.tables(comparison, subject.session_id):
+                pages.table(*table)
+        if subject.comparisons:
+            pages.text(self.caveat(), SMALL)
+
     def _stimulation(self) -> None:
         digest, pages = self._digest, self._pages
         pages.heading(self.tr("Stimulation"))
         if digest.pulses:
             for plot in self.stimulation_plots(digest):
                 pages.view(plot)
-            pages.text(self.tr("The pulses are inferred from the stimulator's replies, not measured."), SMALL)
+            source = self.tr("The pulses are inferred from the stimulator's replies, not measured.")
+            if digest.declared:
+                source = self.tr(
+                    "The stimulator is set by its dials, which Faradic cannot read. Each point is a stimulus "
+                    "that was triggered. Its current and pulse width are as declared by the operator, "
+                    "not measured."
+                )
+            pages.text(source, SMALL)
         else:
             pages.text(self.tr("No pulse was recorded."))
         steps = ", ".join(f"{clock_text(step.time_s)}\u00a0{step.text}" for step in digest.steps)
@@ -187,7 +214,9 @@ class Document(Wording):
         self._grid([self.tr("Prescribed"), *channels], list(_limit_rows(ChannelLimits, *channels.values())))
         rows = [(title, value) for title, value in _limit_rows(SessionLimits, self._plan.get("limits", {}))]
         for name, c in self._opened.channels.items():
-            most = f"{c.max_current_ma:g} mA, {c.max_pulse_width_us:g} µs, {c.max_frequency_hz:.4g} Hz"
+            most = f"{c.max_current_ma:g} mA, {c.max_pulse_width_us:g} µs"
+            if not self._digest.declared:  # single stimuli have no frequency
+                most += f", {c.max_frequency_hz:.4g} Hz"
             rows.append((self.tr("In force, {0}").format(name), f"{most}, {c.max_charge_uc:g} µC"))
         self._facts(*rows)
         self._pages.text(

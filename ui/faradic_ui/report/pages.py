@@ -1,6 +1,7 @@
 """Flows plain text, tables and plots down A4 pages. Lengths are in 1/96 inch."""
 
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -26,6 +27,8 @@ PAD = 4.0  # above and below a row's text
 GUTTER = 12.0  # between columns
 WHOLE_TABLE_ROWS = 10  # a longer table may break across pages
 WHOLE_ROW_LINES = 12  # a taller row may break across pages
+MOST_SHRINK = 4  # sizes by which a table's type may shrink to keep its words whole
+LONGEST_WORD = 60  # characters; anything longer may break
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,41 @@ def _lines(text: str, style: Style, width: float) -> list[str]:
             lines.append(units[start : start + 2 * line.textLength()].decode("utf-16-le", "replace"))
         layout.endLayout()
     return lines or [""]
+
+
+def _word_width(cells: Iterable[str], style: Style) -> float:
+    """Of the longest word, with a little to spare for rounding."""
+    metrics = QFontMetricsF(_font(style))
+    words = {word for cell in cells for word in re.split(r"[ \t\r\n]", cell) if len(word) <= LONGEST_WORD}
+    return 1 + max((metrics.horizontalAdvance(printable(word)) for word in words), default=0)
+
+
+def _share_out(shares: Sequence[float], least: Sequence[float]) -> list[float]:
+    """Widths in proportion to `shares`, but none under its `least` if the page allows."""
+    if sum(least) >= WIDTH:
+        return [WIDTH * each / sum(least) for each in least]
+    room, parts = WIDTH, sum(shares)
+    widths = [0.0] * len(shares)
+    for index in sorted(range(len(shares)), key=lambda index: -least[index] / shares[index]):
+        widths[index] = max(least[index], room * shares[index] / parts)
+        room, parts = room - widths[index], parts - shares[index]
+    return widths
+
+
+def _fit_table(
+    columns: Sequence[str], rows: Sequence[Sequence[str]], shares: Sequence[float], bold: bool
+) -> tuple[Style, Style, list[float]]:
+    """The largest styles of head and body in which no word breaks, and the columns' widths."""
+    for shrink in range(MOST_SHRINK + 1):
+        head, body = replace(SMALL, size=SMALL.size - shrink, bold=True), Style(BODY.size - shrink)
+        least = []
+        for index in range(len(shares)):
+            cells = (row[index] for row in rows if index < len(row))
+            below = _word_width(cells, replace(body, bold=bold))
+            least.append(GUTTER + max(_word_width(columns[index : index + 1], head), below))
+        if sum(least) <= WIDTH:
+            break
+    return head, body, _share_out(shares, least)
 
 
 def _write(text: str, style: Style, x: float, top: float, painter: QPainter) -> None:
@@ -115,7 +153,7 @@ class Pages:
         grave: Collection[int] = (),
     ) -> None:
         """`columns` repeat on each page. With none, the first cell names its row. `grave` rows stand out."""
-        widths = [WIDTH * share / sum(shares) for share in shares]
+        title, body, widths = _fit_table(columns, rows, shares, bool(grave))
         xs = [LEFT + sum(widths[:index]) for index in range(len(widths))]
 
         def wrapped(cells: Sequence[str], styles: Sequence[Style]) -> list[list[str]]:
@@ -123,15 +161,18 @@ class Pages:
 
         def head() -> None:
             if columns:
-                styles = [replace(SMALL, bold=True)] * len(xs)
-                self._row([lines[:4] for lines in wrapped(columns, styles)], xs, styles, ruled=True)
+                styles = [title] * len(xs)
+                self._row(
+                    [lines[:WHOLE_ROW_LINES] for lines in wrapped(columns, styles)], xs, styles, ruled=True
+                )
 
-        usual = [BODY if columns else replace(BODY, colour=LIGHT.muted), *[BODY] * (len(xs) - 1)]
+        usual = [body if columns else replace(body, colour=LIGHT.muted), *[body] * (len(xs) - 1)]
+        strong = [replace(body, bold=True)] * len(xs)
         together = len(rows) if len(rows) <= WHOLE_TABLE_ROWS else 3
         self._make_room((together + 1) * (BODY.leading + 2 * PAD))
         head()
         for index, cells in enumerate(rows):
-            styles, shade = ([STRONG] * len(xs), LIGHT.danger_soft) if index in grave else (usual, "")
+            styles, shade = (strong, LIGHT.danger_soft) if index in grave else (usual, "")
             self._row(wrapped(cells, styles), xs, styles, shade, ruled=True, head=head)
         self._y += 2 * PAD
 

@@ -101,8 +101,15 @@ class Wording(QObject):
         detail = self.tr("{0} – {1}.\nMost asked: {2}. Most granted: {3}.")
         for cut in digest.cuts:
             granted = train_text(cut.granted) if cut.granted else nothing
-            when = f"{_moment_text(cut.time_s)}–{_moment_text(cut.end_s)}"
+            when = "–".join(dict.fromkeys(map(_moment_text, (cut.time_s, cut.end_s))))
             text = detail.format(cut.channel, cut.reason, train_text(cut.asked), granted)
+            if not cut.asked.frequency_hz:
+                text = self.tr("{0} – {1}.\nA stimulus held back is not fired.").format(
+                    cut.channel, cut.reason
+                )
+                if cut.asked.current_ma:
+                    dial = self.tr("Most declared: {0:g} mA, {1:g} µs.")
+                    text += " " + dial.format(cut.asked.current_ma, cut.asked.pulse_width_us)
             yield Event(cut.time_s, when, held, text)
 
     def result_views(self, digest: Digest) -> list[View]:
@@ -116,20 +123,27 @@ class Wording(QObject):
         return views
 
     def stimulation_plots(self, digest: Digest, within: TimeRange | None = None) -> list[TimePlot]:
-        """The current, and the pulse width too if it varied."""
+        """The current, and the pulse width too if it varied or was declared. Single stimuli are points."""
 
         def plot(column: int, title: str, y_label: str) -> TimePlot:
             series = []
             for name, envelope in digest.traces.stimulation.items():
                 times_s, _, high = _slices(envelope, within)
-                series.append(Series(name, times_s, np.nan_to_num(high[:, column]), "steps"))
-            top = 1.1 * max(float(each.y.max(initial=1.0)) for each in series)
+                if digest.declared:
+                    series.append(Series(name, times_s, high[:, column], "points"))
+                else:
+                    series.append(Series(name, times_s, np.nan_to_num(high[:, column]), "steps"))
+            top = 1.1 * max(float(np.nanmax(each.y, initial=1.0)) for each in series)
+            if digest.declared:
+                title = self.tr("{0}, as declared by the operator").format(title)
+                # A baseline keeps the whole time on the axis, even where there is no stimulus.
+                series.append(Series("", np.array(within or (0.0, digest.length_s)), np.zeros(2), muted=True))
             key = f"stimulation.{column}"
             return TimePlot(key=key, title=title, series=tuple(series), y_label=y_label, y_range=(0.0, top))
 
         plots = [plot(0, self.tr("Stimulation current"), "mA")]
         widths = (envelope.high[:, 1] for envelope in digest.traces.stimulation.values())
-        if any(len(np.unique(each[np.isfinite(each)])) > 1 for each in widths):
+        if digest.declared or any(len(np.unique(each[np.isfinite(each)])) > 1 for each in widths):
             plots.append(plot(1, self.tr("Pulse width"), "µs"))
         return plots
 

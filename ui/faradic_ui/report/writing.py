@@ -44,10 +44,17 @@ def _subject(record: Path, planned_name: str) -> Subject:
         with closing(Clinic()) as clinic:
             if (entry := clinic.session_of(record)) is None:
                 return Subject(planned_name)
-            patient = clinic.patient(entry.patient_id)
+            patient, comparisons = clinic.patient(entry.patient_id), clinic.comparisons(entry)
     except ClinicUnavailable:
         warning = QApplication.translate(
             "Document", "The clinic database cannot be read, so the patient is named as in the record."
         )
         return Subject(planned_name, warning=warning)
-    return Subject(patient.name, patient.reference, patient.born, entry.notes)
+    return Subject(
+        patient.name,
+        patient.reference,
+        patient.born,
+        entry.notes,
+        comparisons=comparisons,
+        session_id=entry.id,
+    )

@@ -22,12 +22,13 @@ from faradic_ui.report.digest import Digest
 from faradic_ui.report.wording import Wording, date_text
 from faradic_ui.shell.history.job import Job
 from faradic_ui.shell.history.signals import PastSignals
+from faradic_ui.shell.history.visit import BeforeAndAfter
 from faradic_ui.shell.services import Services
 from faradic_ui.views import ViewPanel
 from faradic_ui.widgets import button, card, column, label, row, set_kind
 
 if TYPE_CHECKING:
-    from faradic_clinic import Patient, SessionEntry
+    from faradic_clinic import Comparison, Patient, SessionEntry
 
 MOST_ALARMS_SHOWN = 3  # on the first tab; the interlocks' tab has them all
 
@@ -49,7 +50,8 @@ class SessionSummary(QWidget):
         self._services, self._patient = services, patient
         self._record: Path | None = None
         self._wording = Wording(self)
-        self._unbuilt: dict[int, Callable[[Digest], QWidget]] = {}
+        self._unbuilt: dict[QWidget, Callable[[Digest], QWidget]] = {}
+        self._visit: BeforeAndAfter | None = None
         self._typed = self._stored = entry.notes
 
         self._outcome = label(kind="heading")
@@ -75,6 +77,8 @@ class SessionSummary(QWidget):
         self._show_overview()
         self._say(self.tr("Reading the record…"), "muted")
         services.data.run(self, self._look_up, self._read_record, self._complain)
+        services.sessions_changed.connect(self._compare)
+        self._compare()
 
     def save_report(self, path: Path) -> None:
         """It goes on even if this summary is closed."""
@@ -106,6 +110,20 @@ class SessionSummary(QWidget):
     def _complain(self, text: str) -> None:
         self._say(text, "error")
 
+    def _compare(self) -> None:
+        services, entry = self._services, self.entry
+        services.data.run(
+            self, lambda: services.clinic().comparisons(entry), self._show_visit, self._complain
+        )
+
+    def _show_visit(self, comparisons: "list[Comparison]") -> None:
+        if not comparisons:
+            return
+        if self._visit is None:
+            self._visit = BeforeAndAfter(self)
+            self.tabs.insertTab(1, self._visit, self.tr("Before and after"))
+        self._visit.show_comparisons(comparisons, self.entry.id)
+
     def _look_up(self) -> tuple[Path, str]:
         clinic = self._services.clinic()
         record = clinic.record_path(self.entry)
@@ -127,12 +145,14 @@ class SessionSummary(QWidget):
         tabs = [(self.tr("Results"), self._results)] if digest.results and digest.results.views else []
         tabs += [(self.tr("Signals"), self._signals), (self.tr("Interlocks"), self._events)]
         for title, build in tabs:
-            self._unbuilt[self.tabs.addTab(_padded(column()), title)] = build
+            page = _padded(column())
+            self._unbuilt[page] = build
+            self.tabs.addTab(page, title)
 
     def _build_tab(self, index: int) -> None:
         page = self.tabs.widget(index)
-        if self.digest and page and (layout := page.layout()) and index in self._unbuilt:
-            layout.addWidget(self._unbuilt.pop(index)(self.digest))
+        if self.digest and page and (layout := page.layout()) and page in self._unbuilt:
+            layout.addWidget(self._unbuilt.pop(page)(self.digest))
 
     def _show_overview(self) -> None:
         entry, digest = self.entry, self.digest
@@ -145,10 +165,11 @@ class SessionSummary(QWidget):
         outcome = self._wording.outcome(state) if state else self.tr("Not finished")
         self._outcome.setText(f"{entry.therapy_title}: {outcome}")
         self._facts.setText(f"{self._patient.name}  ·  {date_text(entry.started_at)}")
+        charge = self.tr("Charge, as declared") if digest and digest.declared else self.tr("Charge")
         figures = (
             (clock_text(totals[0]), self.tr("Running time")),
             (str(totals[1]), self.tr("Pulses")),
-            (f"{number_text(totals[2])} mC", self.tr("Charge")),
+            (f"{number_text(totals[2])} mC", charge),
             (str(len(digest.alarms)) if digest else "–", self.tr("Alarms")),
         )
         tiles = (column(label(value, "figure"), label(name, "muted"), spacing=0) for value, name in figures)
