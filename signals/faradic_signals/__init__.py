@@ -5,10 +5,22 @@ from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter, emg_sections
 from faradic_signals.history import History
 from faradic_signals.motion import MotionMatch, compare_motion
 from faradic_signals.orientation import ImuColumns, Orientation, up_in_sensor
-from faradic_signals.readers import ImuRecording, Recording, Signal, read_imu, read_recording
+from faradic_signals.readers import (
+    AmplitudeTable,
+    ImuRecording,
+    Recording,
+    Signal,
+    SweepTable,
+    read_evoked,
+    read_imu,
+    read_recording,
+)
+from faradic_signals.readers.units import MILLIVOLTS, standard_unit
 
 __all__ = [
+    "MILLIVOLTS",
     "MIN_EMG_RATE_HZ",
+    "AmplitudeTable",
     "CrossingCounter",
     "EmgFilter",
     "History",
@@ -18,9 +30,12 @@ __all__ = [
     "Orientation",
     "Recording",
     "Signal",
+    "SweepTable",
     "compare_motion",
     "emg_sections",
+    "read_evoked",
     "read_imu",
     "read_recording",
+    "standard_unit",
     "up_in_sensor",
 ]

@@ -17,7 +17,7 @@ _Shape = Callable[[Array, Array], Array]
 
 _LEAST_REFLEX = 0.02  # of Mmax
 _LARGEST_TAIL = 0.35  # of the M-wave that it follows
-_ABOVE_TAIL = 1.4
+_ABOVE_TAIL = 1.5
 _PLATEAU = 0.95  # of Mmax
 _PLATEAU_FROM = 0.93  # of the highest current
 
@@ -93,19 +93,23 @@ class Recruitment:
         return float(np.interp(h_mv, fitted[rising], currents_ma[rising]))
 
 
-def fit(intensities_ma: Values, m_mv: Values, h_mv: Values) -> Recruitment:
-    """One value of each for every stimulus, in any order. ValueError if no stimulus has all three."""
-    points = np.array([intensities_ma, m_mv, h_mv], float)
+def fit(intensities_ma: Values, m_mv: Values, h_mv: Values, tails: Values | None = None) -> Recruitment:
+    """One value of each for every stimulus, in any order. ValueError if no stimulus has all three.
+
+    `tails` is true for each stimulus whose H window, by its shape, holds only the M-wave's tail.
+    """
+    points = np.array([intensities_ma, m_mv, h_mv, np.zeros(len(h_mv)) if tails is None else tails], float)
     points = points[:, np.isfinite(points).all(axis=0)]
     if not points.size:
         raise ValueError("a recruitment curve needs at least one stimulus")
     currents_ma, group, counts = np.unique(points[0], return_inverse=True, return_counts=True)
-    m, h = (np.bincount(group, sizes) / counts for sizes in points[1:])
-    reflex = reflexes(m, h)
-    reflex_mv = np.where(reflex, h, 0.0)
+    m, h, waves = (np.bincount(group, sizes) / counts for sizes in (points[1], points[2], 1 - points[3]))
+    waves_mv = np.bincount(group, points[2] * (1 - points[3])) / np.maximum(waves * counts, 1)
+    reflex = _reflexes(m, h) & (waves >= 0.5)
+    reflex_mv = np.where(reflex, waves_mv, 0.0)
     best = int(reflex_mv.argmax())
     # A tail larger than the reflex would draw the curve's peak to itself.
-    h_fitted = np.where(reflex | (h < reflex_mv[best]), h, h.min())
+    h_fitted = np.where(reflex, reflex_mv, np.where(h < reflex_mv[best] / 2, h, h.min()))
     plateau = (m >= _PLATEAU * m.max()) & (currents_ma <= _PLATEAU_FROM * currents_ma[-1])
     m_is_real = m.max() > max(h.max(), 3 * m.min())
     return Recruitment(
@@ -121,7 +125,7 @@ def fit(intensities_ma: Values, m_mv: Values, h_mv: Values) -> Recruitment:
     )
 
 
-def reflexes(m_mv: Array, h_mv: Array) -> Array:
+def _reflexes(m_mv: Array, h_mv: Array) -> Array:
     """Which of these H sizes can be a reflex.
 
     A full M-wave cancels the reflex, so what the H window holds then is the M-wave's tail (or an F-wave).

@@ -76,7 +76,7 @@ def is_tail(times_ms: Array, values: Array, window_ms: Window) -> bool:
     part = values[within(times_ms, window_ms)]
     if len(part) < 3 or min(part.argmax(), part.argmin()) > len(part) / 10:
         return False
-    return max(_prominence(part), _prominence(-part)) < 0.3 * float(np.ptp(part))
+    return max(_prominence(part), _prominence(-part)) < 0.5 * float(np.ptp(part))
 
 
 def _prominence(values: Array) -> float:
@@ -122,7 +122,9 @@ def diagnose_sweep(times_ms: Array, values_mv: Array) -> list[str]:
         return ["Samples were lost inside the sweep. Check the amplifier's link, and repeat the stimulus."]
     if len(values_mv) < 2 or values_mv.std() < _DEAD_MV:
         return diagnose_rest(values_mv, 1.0)
-    if _left_of_artefact(times_ms, values_mv) > _TAIL_MV:
+    # A large M-wave leaves an offset of its own.
+    waves_mv = peak_to_peak(times_ms, values_mv, (_BEFORE_M_MS[1], math.inf))
+    if _left_of_artefact(times_ms, values_mv) > max(_TAIL_MV, 0.04 * waves_mv):
         return [
             f"The artefact takes over {_DECAY_LIMIT_MS:g} ms to decay, so it adds to both waves. Clean and "
             "dry the skin, put the reference between the stimulating and the recording electrodes, "

@@ -6,11 +6,21 @@ from pathlib import Path
 from faradic_core import BadInput
 from faradic_signals.readers.content import read_content
 from faradic_signals.readers.delimited import read_delimited
+from faradic_signals.readers.evoked import AmplitudeTable, SweepTable, read_evoked_text
 from faradic_signals.readers.imu import ImuRecording, read_imu
 from faradic_signals.readers.recording import Recording, Signal
 from faradic_signals.readers.text import decode
 
-__all__ = ["ImuRecording", "Recording", "Signal", "read_imu", "read_recording"]
+__all__ = [
+    "AmplitudeTable",
+    "ImuRecording",
+    "Recording",
+    "Signal",
+    "SweepTable",
+    "read_evoked",
+    "read_imu",
+    "read_recording",
+]
 
 
 def read_recording(path: Path, *, rate_hz: float | None = None) -> Recording:
@@ -23,3 +33,19 @@ def read_recording(path: Path, *, rate_hz: float | None = None) -> Recording:
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     return Recording(path, signals, tuple(dict.fromkeys(notes)))
+
+
+def read_evoked(
+    path: Path, notes: list[str], *, rate_hz: float | None = None
+) -> SweepTable | AmplitudeTable | Recording:
+    """Responses to single stimuli, in whichever form the file has them. What is inferred joins `notes`."""
+    try:
+        # Such tables hold no names, so how their text was decoded needs no note.
+        table = read_evoked_text(decode(read_content(path), []), notes)
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
+    if table:
+        return table
+    recording = read_recording(path, rate_hz=rate_hz)
+    notes += recording.notes
+    return recording
