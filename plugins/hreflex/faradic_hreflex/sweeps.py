@@ -74,7 +74,7 @@ def artefact_level(times_ms: Array, values: Array) -> float:
 def is_tail(times_ms: Array, values: Array, window_ms: Window) -> bool:
     """Whether the window holds the end of an earlier wave: extreme at its start, with no wave of its own."""
     part = values[within(times_ms, window_ms)]
-    if len(part) < 3 or min(part.argmax(), part.argmin()) > len(part) / 10:
+    if len(part) < 3 or min(part.max() - part[0], part[0] - part.min()) > np.ptp(part) / 10:
         return False
     return max(_prominence(part), _prominence(-part)) < 0.5 * float(np.ptp(part))
 

@@ -30,7 +30,7 @@ def analyze(options: AnalysisOptions) -> Results:
     fitted = has_currents and one_width and len(curve.currents_ma) >= _LEAST_CURRENTS
     _, m_fit, h_fit = curve.curves()
 
-    warnings = list(_faults(found, traces, curve.h_max_ma == levels)) if traces else []
+    warnings = list(_faults(found, traces, [level == curve.h_max_ma for level in levels])) if traces else []
     if not one_width:
         warnings.append(
             "The pulse width varies, so this is a search for Mmax and no recruitment curve. "
