@@ -210,3 +210,9 @@ def test_real_ragged_and_timed_recordings(shared):
     assert curls.as_stream().recording.shape == (24821, 1)
     walking = read_recording(shared / "data/emg_voluntary/walking_13_muscles.csv").as_stream()
     assert (walking.names[0], walking.rate_hz, walking.recording.shape) == ("ME", 1000, (7618, 13))
+
+
+def test_points_that_may_mark_thousands_are_not_guessed(tmp_path):
+    (tmp_path / "counts.csv").write_text("a;b\n516;5.000\n498;12.250\n")
+    with pytest.raises(BadInput, match=r"point of '5\.000' on line 2"):
+        read_recording(tmp_path / "counts.csv", rate_hz=1000)

@@ -19,7 +19,7 @@ _CHUNK_LINES = 4096
 _ALIGNED = "  "  # stands for any run of spaces
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _STARTS_NUMERIC = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?')  # a unit stays with its name
 _BLANK = ' \t,;|"'
@@ -134,16 +134,17 @@ def _decimal_comma(rows: Sequence[str], line_numbers: Array, delimiter: str) -> 
     sample = range(0, len(rows), max(1, len(rows) // _SAMPLE_LINES))
     cells = [(row, cell) for row in sample for cell in split(rows[row], delimiter) if is_number(cell)]
     commas = [(row, cell) for row, cell in cells if "," in cell]
-    if len(commas) <= sum("." in cell for _, cell in cells):
-        return False
+    points = [(row, cell) for row, cell in cells if "." in cell]
+    comma = len(commas) > len(points)
+    marked = commas if comma else points
     whole = any(cell.lstrip("-").isdigit() and abs(float(cell)) >= 10 for _, cell in cells)
-    if whole and all(_GROUPED.fullmatch(cell) for _, cell in commas):
-        row, cell = commas[0]
+    if whole and marked and (comma or delimiter == ";") and all(_GROUPED.fullmatch(c) for _, c in marked):
+        row, cell = marked[0]
         raise BadInput(
-            f"the comma of '{cell}' on line {line_numbers[row]} may mark decimals or thousands. "
-            "Save the file with decimal points and no thousands separators."
+            f"the {'comma' if comma else 'point'} of '{cell}' on line {line_numbers[row]} may mark decimals "
+            "or thousands. Save the file with decimal points and no thousands separators."
         )
-    return True
+    return comma
 
 
 def _parse(rows: Sequence[str], line_numbers: Array, delimiter: str) -> Array:
