@@ -52,7 +52,7 @@ def leg(crank_rad, crank_m):
 
 
 @pytest.mark.parametrize(("spec", "role", "rpm"), RIDES)
-def test_real_cadence_however_the_sensor_is_mounted(shared, tmp_path, spec, role, rpm, record_property):
+def test_real_cadence_however_the_sensor_is_mounted(shared, tmp_path, spec, role, rpm):
     spec = f"{shared}/data/cycling_imu/{spec}"
     found = [run(**{role: spec})["cadence_rpm"]]
     imu = read_imu(spec, role=role)
@@ -64,7 +64,6 @@ def test_real_cadence_however_the_sensor_is_mounted(shared, tmp_path, spec, role
         else:
             values = mount.apply(imu.gyr)
         found.append(run(**{role: write(tmp_path / "plain.csv", imu.times_s, values)})["cadence_rpm"])
-    record_property("cadence_rpm", (min(found), max(found)))
     assert found == pytest.approx([rpm] * 6, abs=2)
 
 

@@ -11,7 +11,7 @@ from faradic_signals import read_imu
 
 
 @pytest.mark.parametrize("roll_deg", [0, 130], ids=["as recorded", "strapped round the thigh"])
-def test_the_thigh_follows_the_recorded_crank(shared, roll_deg, record_property):
+def test_the_thigh_follows_the_recorded_crank(shared, roll_deg):
     path = shared / "data/cycling_imu/trike_thigh_crank.jsonl"
     thigh, crank = read_imu(f"{path}?sensor=thigh"), read_imu(f"{path}?sensor=ankle")
     stream = thigh.as_stream()
@@ -30,7 +30,6 @@ def test_the_thigh_follows_the_recorded_crank(shared, roll_deg, record_property)
     differences_deg = estimated_deg - np.interp(times_s, crank.start_s + crank.times_s, recorded_deg)
     errors_deg = (differences_deg - circmean(differences_deg, 360) + 180) % 360 - 180
     rms_deg = np.sqrt(np.mean(errors_deg**2))
-    record_property("phase", (rms_deg, np.abs(errors_deg).max(), np.ptp(times_s), np.median(cadences_rpm)))
     assert np.ptp(times_s) > 8
     assert np.median(cadences_rpm) == pytest.approx(28.3, abs=2)
     assert rms_deg < 15  # a third of the shortest range of a muscle

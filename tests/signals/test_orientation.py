@@ -8,7 +8,7 @@ from faradic_signals import ImuColumns, Orientation, up_in_sensor
 
 
 @pytest.mark.parametrize("trial", ["02_undisturbed_slow_rotation_B", "07_undisturbed_fast_rotation_B"])
-def test_inclination_against_optical_capture(shared, trial, record_property):
+def test_inclination_against_optical_capture(shared, trial):
     data = loadmat(shared / f"data/orientation/broad_{trial}.mat", squeeze_me=True)
     orientation = Orientation(float(data["sampling_rate"]))
     cuts = np.cumsum(np.random.default_rng(1).integers(0, 40, 4000))
@@ -18,7 +18,6 @@ def test_inclination_against_optical_capture(shared, trial, record_property):
     truth = Rotation.from_quat(np.roll(data["opt_quat"][scored], -1, axis=1)).inv().apply([0, 0, 1])
     errors_deg = np.degrees(np.arccos((up_in_sensor(quats[scored]) * truth).sum(axis=1).clip(-1, 1)))
     rms_deg = np.sqrt(np.mean(errors_deg**2))
-    record_property("inclination_rms_deg", rms_deg)
     assert rms_deg <= 1.1
 
 
