@@ -1,4 +1,4 @@
-"""The guided protocol, judged by what the emulated stimulators delivered and by the virtual patient's truth."""
+"""The guided protocol, judged by what the emulated stimulators delivered and by the patient's truth."""
 
 from itertools import pairwise
 
@@ -14,9 +14,10 @@ DEMO = faradic_therapy().demo
 STEPS = 8
 
 
-def session(folder, *, autopilot=True, test_limit_ma=50, subject=None, **settings):
+def session(folder, *, autopilot=True, test_limit_ma=50, subject=None, emg="", **settings):
     channels = DEMO["channels"] | {"test": DEMO["channels"]["test"] | {"max_current_ma": test_limit_ma}}
-    plan = DEMO | {"channels": channels, "settings": DEMO["settings"] | settings}
+    devices = DEMO["devices"] | {"emg": DEMO["devices"]["emg"] + emg}
+    plan = {"devices": devices, "channels": channels, "settings": DEMO["settings"] | settings}
     run = VirtualRun(Plan(therapy="hreflex", patient="P", **plan), folder, autopilot=autopilot)
     vars(run.world.patient.subject).update(subject or {})
     run.begin()
@@ -245,8 +246,8 @@ def test_a_bad_signal_is_named_and_reported_if_the_operator_goes_on(tmp_path, su
     assert words in run.results.warnings[0] and run.results.next_settings == {"before": None}
 
 
-def test_a_slow_artefact_is_named(tmp_path):
-    with searching(tmp_path, subject={"artefact_ms": 90}) as run:
+def test_a_slow_artefact_is_named_without_the_amplifiers_high_pass(tmp_path):
+    with searching(tmp_path, subject={"artefact_ms": 90}, emg="&highpass=false") as run:
         dial(run, 11)
         run.operate("stimulate")
         run.run(0.5)

@@ -76,10 +76,10 @@ def threshold(trials: Sequence[Trial]) -> XYPlot:
 
 def recruitment(study: Study) -> XYPlot:
     points = study.points
-    series = [_series("M", [(ma, m) for ma, m, _ in points]), _series("H", [(ma, h) for ma, _, h in points])]
+    series = [_series("H", [(ma, h) for ma, _, h in points]), _series("M", [(ma, m) for ma, m, _ in points])]
     if curve := study.curve:
         currents_ma, m_mv, h_mv = curve.curves(80)
-        series += [Series("M, fitted", currents_ma, m_mv, "dashed"), Series("H, fitted", currents_ma, h_mv)]
+        series += [Series("H, fitted", currents_ma, h_mv), Series("M, fitted", currents_ma, m_mv)]
     title = "Recruitment before treatment" if study.baseline else "Recruitment"
     return XYPlot(key="recruitment", title=title, x_label="mA", y_label="mV", series=tuple(series))
 

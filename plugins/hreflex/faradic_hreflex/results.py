@@ -10,6 +10,7 @@ import numpy as np
 from faradic_core import Measure, Results, Series, Table, View, XYPlot
 from faradic_hreflex import plots
 from faradic_hreflex.inhibition import Response, SetResult, Summary, analyse_set, summarise
+from faradic_hreflex.steps.ladder import plateaued
 from faradic_hreflex.steps.runs import Interval
 from faradic_hreflex.study import SOLEUS, Study
 
@@ -66,10 +67,12 @@ def _calibration(study: Study) -> list[Measure]:
     if curve and study.baseline:
         measures.append(Measure("m_max_before_mv", "Mmax, from before", round(curve.m_max_mv, 2), "mV"))
     elif curve and study.curve_done:
+        # An Mmax that was never reached would mislead a trend.
+        reached = plateaued([(ma, m_mv) for ma, m_mv, _ in study.points])
         measures += [
-            Measure("m_max_mv", "Mmax", round(curve.m_max_mv, 2), "mV", True),
+            Measure("m_max_mv", "Mmax", round(curve.m_max_mv, 2), "mV", reached),
             Measure("h_max_mv", "Hmax", round(curve.h_max_mv, 2), "mV"),
-            Measure("h_m_ratio", "Hmax / Mmax", round(curve.ratio, 2), trend=True),
+            Measure("h_m_ratio", "Hmax / Mmax", round(curve.ratio, 2), trend=reached),
         ]
     found = (
         Measure("interval_ms", "Conditioning-test interval", study.interval_ms, "ms"),
@@ -132,7 +135,7 @@ def _exclusions(study: Study, summary: Summary) -> list[Row]:
     sets = study.sets
     for name, result in sets.items():
         kept = study.kept(name)
-        rows += [(name, f"Stimulus {kept[index].number}", why) for index, why in result.exclusions]
+        rows += [(name, f"Stimulus {kept[i].number}, point {i + 1}", why) for i, why in result.exclusions]
     rows += [(list(sets)[index], "The set", why) for index, why in summary.exclusions]
     unfinished = (name for name in study.set_names if name not in sets and study.kept(name))
     return rows + [(name, "The set", "It was not finished.") for name in unfinished]

@@ -108,7 +108,7 @@ class Settings(Model):
         Annotated[int, _number(1, 64)] | None,
         Field(
             title="Sync input",
-            description="The input that carries the trigger box's sync. Left out, the artefact times a sweep.",
+            description="The input with the trigger box's sync. Left out, the artefact times a sweep.",
             json_schema_extra={"advanced": True},
         ),
     ] = None

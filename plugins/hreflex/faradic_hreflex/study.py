@@ -60,6 +60,7 @@ class Study:
         self.interval_ms = before.interval_ms if before else 0.0
         self.threshold_ma = 0.0
         self.curve_done = False
+        self.on_target = True  # False if the operator settled for another size of test reflex
         self.rest_problems: list[str] | None = None  # None until the signal has been judged
         self.caveats: list[str] = []  # what the operator went on in spite of
         self.trials: list[Trial] = []

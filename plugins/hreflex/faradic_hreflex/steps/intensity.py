@@ -123,6 +123,7 @@ class Intensity(Step):
         return Advice(words, stimulus, True, warning, problem, actions=(ANYWAY,))
 
     def proceed(self) -> bool:
+        self.study.on_target = not self.advise().caveat
         self.study.test_ma = self.trials[-1].stimulus.test_ma
         return True
 

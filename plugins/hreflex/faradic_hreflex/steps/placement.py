@@ -141,7 +141,7 @@ class Threshold(Step):
             return Advice(
                 "Mend the fault, then raise the conditioning dial from a low setting.",
                 Stimulus(0, study.dial(CONDITIONING, FIRST_MA)),
-                warning="The tibialis anterior has not responded. Check its EMG and the conditioning cathode.",
+                warning="The tibialis anterior is silent. Check its EMG and the conditioning cathode.",
             )
         middle_ma = study.dial(CONDITIONING, (below_ma + above_ma) / 2)
         if above_ma - below_ma > THRESHOLD_TOLERANCE * above_ma and below_ma < middle_ma < above_ma:

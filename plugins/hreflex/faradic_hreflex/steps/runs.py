@@ -41,7 +41,7 @@ class Run(Step):
     def drift(self) -> str:
         """Words for a test reflex that has left its target."""
         h_percent = fmean(each.h_percent for each in self.study.responses(self.block) if each.kind == "test")
-        off = abs(h_percent - self.study.settings.target_percent) > TOLERANCE_PERCENT
+        off = self.study.on_target and abs(h_percent - self.study.settings.target_percent) > TOLERANCE_PERCENT
         return f"The test reflex averaged {h_percent:.0f} % of Mmax, off its target." if off else ""
 
     def views(self) -> list[View]:
