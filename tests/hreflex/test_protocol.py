@@ -8,7 +8,10 @@ from faradic_core import BadInput, Plan
 from faradic_core import messages as m
 from faradic_core.replay import replay
 from faradic_core.virtual import VirtualRun
+from faradic_hreflex.inhibition import Response
 from faradic_hreflex.plugin import faradic_therapy
+from faradic_hreflex.settings import Settings
+from faradic_hreflex.study import Study
 
 DEMO = faradic_therapy().demo
 STEPS = 8
@@ -170,6 +173,17 @@ def test_each_spoilt_sweep_is_listed_and_taken_again(after):
     assert len(fired(after)) == len(sweeps(after))
     listed = str(after.results.views[-1].rows)
     assert all(cause in listed for cause in causes)
+
+
+def test_a_set_as_small_as_noise_gets_no_figure(before):
+    stored = before.results.next_settings
+    study = Study(Settings(phase="after", **stored), before.session.rig.setup)
+
+    def scaled(factor):
+        rows = stored["before"]["sets"][0]
+        return study.analyse([Response("conditioned" if c else "test", m, factor * h) for c, m, h in rows])
+
+    assert scaled(1).ri_percent and scaled(0.02).ri_percent is None and "too small" in scaled(0.02).discarded
 
 
 def test_a_session_with_mishaps_replays(after):

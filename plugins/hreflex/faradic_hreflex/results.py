@@ -9,7 +9,7 @@ import numpy as np
 
 from faradic_core import Measure, Results, Series, Table, View, XYPlot
 from faradic_hreflex import plots
-from faradic_hreflex.inhibition import Response, SetResult, Summary, analyse_set, summarise
+from faradic_hreflex.inhibition import Response, SetResult, Summary, summarise
 from faradic_hreflex.steps.ladder import plateaued
 from faradic_hreflex.steps.runs import Interval
 from faradic_hreflex.study import SOLEUS, Study
@@ -86,7 +86,7 @@ def _calibration(study: Study) -> list[Measure]:
 def _compare(study: Study, after: Summary, measures: list[Measure], views: list[View]) -> None:
     assert study.baseline is not None
     earlier = [
-        analyse_set([Response("conditioned" if c else "test", m, h) for c, m, h in each], study.criteria)
+        study.analyse([Response("conditioned" if c else "test", m, h) for c, m, h in each])
         for each in study.baseline.sets
     ]
     before = summarise(earlier, study.criteria)

@@ -1,7 +1,8 @@
 """Every stimulus of a session with its sweep, and all that is worked out from them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 from faradic_core import Setup
@@ -136,14 +137,20 @@ class Study:
         test_mv = fmean(sizes_mv.pop(0, [0.0]))
         return {ms: reciprocal_inhibition(test_mv, fmean(h)) for ms, h in sorted(sizes_mv.items()) if test_mv}
 
+    def analyse(self, responses: Sequence[Response]) -> SetResult:
+        """Noise is steady and normal, so a set with no reflex would otherwise get an RI."""
+        result = analyse_set(responses, self.criteria)
+        if result.test and result.test.mean_h_percent < self.percent(RESPONSE_MV):
+            why = f"The test reflex is under {RESPONSE_MV:g} mV, too small to measure. Adjust the intensity."
+            return replace(result, discarded=why, ri_percent=None, p_value=None, interval_percent=None)
+        return result
+
     @property
     def sets(self) -> dict[str, SetResult]:
         """The complete sets, by name."""
         found = {name: tuple(self.responses(name)) for name in self.set_names}
         whole = {name: responses for name, responses in found.items() if len(responses) == SET_SIZE}
-        self._analysed = {
-            each: self._analysed.get(each) or analyse_set(each, self.criteria) for each in whole.values()
-        }
+        self._analysed = {each: self._analysed.get(each) or self.analyse(each) for each in whole.values()}
         return {name: self._analysed[responses] for name, responses in whole.items()}
 
 
