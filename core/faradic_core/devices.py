@@ -44,6 +44,7 @@ class Capabilities(Data, frozen=True, kw_only=True):
     shared_frequency: bool  # all outputs pulse at one rate
     watchdog_s: float  # how long it may go on once the host is silent
     water_safe: bool
+    self_controlled: bool = False  # it chooses each pulse's current, and a train is its ceiling
     max_trigger_delay_us: float = 0  # for a triggered stimulator: the longest delay within one stimulus
 
 
@@ -166,7 +167,11 @@ class Stimulator(Protocol):
 
 @runtime_checkable
 class TrainStimulator(Stimulator, Protocol):
-    """A stimulator whose pulse trains the host sets. It emits a `Pulse` for each pulse."""
+    """A stimulator whose pulse trains the host sets. It emits a `Pulse` for each pulse.
+
+    A self-controlled one takes a train's current as its ceiling and reads that back, has the parameters of its
+    loop as an Actuator's setpoints, and emits the pulses that it reports, unclipped, for the gate to watch.
+    """
 
     def prepare(self, outputs: Sequence[int], *, varying_frequency: bool) -> None:
         """Choose the outputs for the next run. Called only before the first `apply` or after `stop`."""
@@ -298,6 +303,7 @@ class Driver:
     emulator: Callable[[Address, Body], Emulator] | None = None
     faults: Mapping[str, str] = field(default_factory=dict)  # what the emulator can inject, described
     emulator_dials: str = ""  # for a network device, the loopback ADDRESS:PORT that it calls; else a pty
+    caution: str = ""  # shown before arming
     connect_hint: str = "Check that it is switched on and connected."
     connect_timeout_s: float = 3.0
 

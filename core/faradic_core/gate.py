@@ -1,6 +1,7 @@
 """The gate. Every pulse crosses it, and it trusts nothing upstream (S1-S5, and the lease of S8)."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 
 from faradic_core.data import Data
@@ -13,6 +14,7 @@ LEASE_S = 0.25
 MAX_DENSITY_MA_CM2 = 2.0
 LEAST_BREAK_S = 0.2  # a shorter silence, or one under two periods, does not end unbroken on-time
 REPORT_LAG_S = 0.1  # the longest that a driver takes to report a pulse
+WATCH_LAG_S = 0.5  # for a self-controlled device to take a lower ceiling, and to report its pulses
 RAMP_MEMORY_S = 10.0  # a level stays under the ceiling for one to two of these after it was last granted
 
 TELL_AUTHOR = "Finish this session, and send its record to the therapy's author."
@@ -90,6 +92,7 @@ class _ChannelGate:
         self._ceiling = _Ceiling(device.current_step_ma)
         self._full_width_ceiling = _Ceiling(device.current_step_ma)
         self.on_since_s = self.rested_at_s = self.last_pulse_s = -math.inf
+        self.ceilings: deque[tuple[float, Train]] = deque()  # of a self-controlled device, each with its end
 
     def grant(self, asked: Train, shared_hz: float, held_s: float, now_s: float) -> Grant:
         """`held_s` is how long this channel's previous train has been on."""
@@ -199,7 +202,9 @@ class Gate:
 
     def count(self, pulse: Pulse) -> None:
         self.delivered_mc += pulse.current_ma * pulse.pulse_width_us / 1e6
-        if pulse.channel in self._channels:
+        if self._device.self_controlled:
+            self._watch(pulse)
+        elif pulse.channel in self._channels:
             self._channels[pulse.channel].last_pulse_s = pulse.time_s
 
     def review(self, trains: Mapping[str, Train], asked_s: float, now_s: float) -> dict[str, Grant]:
@@ -222,7 +227,7 @@ class Gate:
         self._lease_end_s = asked_s + LEASE_S if self._on else math.inf
         for name in self._on:
             channel = self._channels[name]
-            if now_s >= channel.rested_at_s:
+            if now_s >= channel.rested_at_s + REPORT_LAG_S * self._device.self_controlled:
                 channel.on_since_s = now_s
         self._check_use(now_s)
         return grants
@@ -238,6 +243,28 @@ class Gate:
             )
         if self._counted_to_s is not None:
             self._check_use(now_s)
+
+    def _watch(self, pulse: Pulse) -> None:
+        """Hold what a self-controlled device reports against the ceilings that it had lately (S15)."""
+        channel = self._channels.get(pulse.channel)
+        lately = (
+            [train for end_s, train in channel.ceilings if pulse.time_s < end_s + WATCH_LAG_S]
+            if channel
+            else []
+        )
+        most_ma = max((train.current_ma for train in lately), default=0.0)
+        if not (channel and lately and pulse.current_ma <= most_ma):
+            raise Trip(
+                "S15",
+                f"The stimulator reported {pulse.current_ma:g} mA, over its ceiling of {most_ma:g} mA.",
+                "Switch it off, take its electrodes off, and have it checked before it is used again.",
+            )
+        # Its ceiling stands all the time, so rest and the ramp go by what it does under it.
+        if pulse.time_s >= channel.rested_at_s:
+            channel.on_since_s = pulse.time_s
+        channel.rested_at_s = pulse.time_s + _break_s(lately[-1])
+        if pulse.current_ma >= min(train.current_ma for train in lately):
+            channel.last_pulse_s = pulse.time_s
 
     def _is_on(self, name: str, train: Train) -> bool:
         if name not in self._channels:
@@ -264,8 +291,14 @@ class Gate:
         self._counted_to_s = now_s
         self.running_s += elapsed_s
         for name, train in self._on.items():
-            self._granted_mc += _flow_mc_per_s(train) * elapsed_s
-            self._channels[name].rested_at_s = now_s + max(LEAST_BREAK_S, 2 / train.frequency_hz)
+            channel = self._channels[name]
+            if not self._device.self_controlled:
+                self._granted_mc += _flow_mc_per_s(train) * elapsed_s
+                channel.rested_at_s = now_s + _break_s(train)
+                continue
+            channel.ceilings.append((now_s, train))
+            while channel.ceilings[0][0] < now_s - WATCH_LAG_S:
+                channel.ceilings.popleft()
 
     def _check_use(self, now_s: float) -> None:
         limits = self._limits
@@ -289,6 +322,10 @@ class Gate:
 
 def _flow_mc_per_s(train: Train) -> float:
     return train.current_ma * train.pulse_width_us * train.frequency_hz / 1e6
+
+
+def _break_s(train: Train) -> float:
+    return max(LEAST_BREAK_S, 2 / train.frequency_hz)
 
 
 def _spent(limit: str) -> Trip:

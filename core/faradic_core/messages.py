@@ -115,6 +115,7 @@ class Opened(Message, frozen=True, kw_only=True):
     therapy_version: str
     devices: tuple[DeviceInfo, ...]
     channels: dict[str, Channel]
+    notes: tuple[str, ...] = ()  # to be shown before arming
 
     @property
     def stimulator(self) -> DeviceInfo:

@@ -1,5 +1,6 @@
 """Checks a plan against its therapy and its drivers, and assembles them. It opens no port."""
 
+import math
 import platform
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -190,11 +191,13 @@ class Rig:
         for role, stream in streams.items():
             self.slots[role].watch = SensorWatch(stream, self.needs.controlling.get(role))
 
+        runs_on = [_runs_on(title, capabilities.watchdog_s)] if capabilities.self_controlled else []
         self.opened = m.Opened(
             therapy_title=therapy.title,
             therapy_version=therapy.version,
             devices=tuple(slot.info for slot in self.slots.values()),
             channels=self.setup.channels,
+            notes=(*runs_on, *(slot.driver.caution for slot in self.slots.values() if slot.driver.caution)),
         )
 
     def prepare(self, now_s: float) -> None:
@@ -242,6 +245,11 @@ class Rig:
         if channel and fault.kind == "electrode":
             cause += f" The channel is {channel} (output {self.plan.channels[channel].output})."
         return Alarm(_INTERLOCKS[fault.kind], cause, fault.cure, fault.kind == "electrode" and not channel)
+
+
+def _runs_on(title: str, watchdog_s: float) -> str:
+    how_long = f"for up to {watchdog_s:g} s" if math.isfinite(watchdog_s) else "until it is switched off"
+    return f"If the link is lost, the {title} may go on stimulating {how_long}. Keep its switch within reach."
 
 
 def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, Slot]:

@@ -121,6 +121,8 @@ def _confirm(front: Front, session: LiveSession, opened: m.Opened, keyboard: Key
     for name, c in opened.channels.items():
         limits = f"{c.max_current_ma:g} mA, {c.max_pulse_width_us:g} µs, {c.max_frequency_hz:g} Hz"
         say(f"  {name}, output {c.output}: at most {limits}")
+    for note in opened.notes:
+        say(note)
     say("Do not arm if any of these is present:\n" + "\n".join(f"  - {item.text}" for item in CHECKLIST))
     say("Is this the right patient, with none of these? Type yes to arm and start:")
     answer = ""

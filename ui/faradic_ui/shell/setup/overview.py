@@ -72,7 +72,7 @@ class Overview(QWidget):
         unreal = ", ".join(self._titles[device.role] for device in opened.devices if not device.real)
         words = self.tr("A real stimulator will follow a simulated or recorded signal ({}), not a person's.")
         mixed = [words.format(unreal)] if unreal and not opened.stimulator.simulated else []
-        return [*mixed, *getattr(opened, "notes", ())]
+        return [*mixed, *opened.notes]
 
     def _limits(self, opened: m.Opened) -> QGridLayout:
         grid = QGridLayout()
