@@ -169,7 +169,7 @@ class Stimulator(Protocol):
 class TrainStimulator(Stimulator, Protocol):
     """A stimulator whose pulse trains the host sets. It emits a `Pulse` for each pulse.
 
-    A self-controlled one takes a train's current as its ceiling and reads that back, has the parameters of its
+    A self-controlled one takes a train's current as its ceiling and reads that back, has the settings of its
     loop as an Actuator's setpoints, and emits the pulses that it reports, unclipped, for the gate to watch.
     """
 

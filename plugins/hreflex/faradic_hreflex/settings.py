@@ -117,7 +117,7 @@ class Settings(Model):
         Field(
             title="Test before treatment",
             description="The calibration and the sets of the latest test before treatment.",
-            json_schema_extra={"hidden": True, "progress": True},
+            json_schema_extra={"hidden": True, "progress": "day"},
         ),
     ] = None
 

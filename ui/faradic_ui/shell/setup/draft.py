@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from faradic_core import Plan, Preset, Role
@@ -79,15 +79,22 @@ def starting_point(clinic: "Clinic", draft: Draft) -> StartingPoint:
         channels = latest.channels
 
     # Progress outlasts any change of exercise. A calibration lasts only while visits go on from each other.
-    lasting = {key for key, part in schema.get("properties", {}).items() if part.get("progress")}
+    spans = {
+        key: part["progress"] for key, part in schema.get("properties", {}).items() if "progress" in part
+    }
+    lasting = set(spans)
     progress: dict[str, Any] = {}
     for visit in reversed(visits):
-        progress |= {k: v for k, v in (visit.settings | visit.next_settings).items() if k in lasting}
+        today = visit.started_at.astimezone().date() == date.today()
+        left = (visit.settings | visit.next_settings).items()
+        progress |= {k: v for k, v in left if k in lasting and (today or spans[k] != "day")}
+    if visits and not draft.preset:
+        settings = {key: value for key, value in visits[0].settings.items() if key not in lasting}
     calibrated = None if draft.preset else _last_calibrated(visits, lasting)
     return StartingPoint(
         channels=channels,
         limits=latest.limits if latest else example.get("limits", {}),
-        settings=(visits[0].settings if visits and not draft.preset else settings) | progress,
+        settings=settings | progress,
         schema=schema if simulated else asking_for_currents(schema),
         version=latest.version if latest else 0,
         prescribed_at=latest.created_at if latest else None,

@@ -1,0 +1,1 @@
+"""MeCFES: a weak muscle's own EMG drives its stimulation."""
