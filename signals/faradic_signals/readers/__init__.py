@@ -8,6 +8,7 @@ from faradic_signals.readers.content import read_content
 from faradic_signals.readers.delimited import read_delimited
 from faradic_signals.readers.evoked import AmplitudeTable, SweepTable, read_evoked_text
 from faradic_signals.readers.imu import ImuRecording, read_imu
+from faradic_signals.readers.matlab import is_matlab, read_matlab
 from faradic_signals.readers.recording import Recording, Signal
 from faradic_signals.readers.text import decode
 
@@ -29,7 +30,11 @@ def read_recording(path: Path, *, rate_hz: float | None = None) -> Recording:
         if rate_hz is not None and not 0 < rate_hz < math.inf:
             raise BadInput(f"?rate={rate_hz:g} is not a sampling rate. Give it in Hz, as in ?rate=1000.")
         notes: list[str] = []
-        signals = read_delimited(decode(read_content(path), notes), rate_hz, notes)
+        content = read_content(path)
+        if is_matlab(content):
+            signals = read_matlab(content, rate_hz, notes)
+        else:
+            signals = read_delimited(decode(content, notes), rate_hz, notes)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     return Recording(path, signals, tuple(dict.fromkeys(notes)))
@@ -41,7 +46,8 @@ def read_evoked(
     """Responses to single stimuli, in whichever form the file has them. What is inferred joins `notes`."""
     try:
         # Such tables hold no names, so how their text was decoded needs no note.
-        table = read_evoked_text(decode(read_content(path), []), notes)
+        content = read_content(path)
+        table = None if is_matlab(content) else read_evoked_text(decode(content, []), notes)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     if table:
