@@ -1,0 +1,1 @@
+"""FITFES (Crepaldi et al. 2021), driven through a device profile."""

@@ -1,0 +1,1 @@
+"""Thorsen's open MeCFES device, whose protocol and loop the FITFES stand-in shares."""
