@@ -46,22 +46,19 @@ def without_hum(values: Array, rate_hz: float) -> Array:
 
 
 def subtract(values: Array, earlier: Array, rate_hz: float) -> Array:
-    """What is left of hum-free `values` after the best fit of `earlier`, which has a spare sample at each end.
+    """Hum-free `values` less the best fit of `earlier`, which has a spare sample at each end.
 
-    The fitted scale follows an M-wave that changes with the current; the fitted slope, one that comes a
-    little early or late.
+    Fitting it a sample early, on time and a sample late follows an M-wave that changes with the current,
+    in size and a little in latency.
     """
-    shape = without_hum(earlier[1:-1], rate_hz)
-    slope = without_hum(earlier[2:] - earlier[:-2], rate_hz)
-    energy, shape_energy = float(values @ values), float(shape @ shape)
-    if not energy or not shape_energy:
+    shapes = without_hum(np.column_stack((earlier[:-2], earlier[1:-1], earlier[2:])), rate_hz)
+    energy, products = float(values @ values), shapes.T @ shapes
+    if not energy or not products[1, 1]:
         return values
-    scale = float(values @ shape) / shape_energy
-    rest = values - scale * shape
-    slope -= float(slope @ shape) / shape_energy * shape
-    if slope_energy := float(slope @ slope):
-        rest -= float(rest @ slope) / slope_energy * slope
+    weights = np.linalg.solve(products + 1e-9 * products[1, 1] * np.eye(3), shapes.T @ values)
+    rest: Array = values - shapes @ weights
     # The earlier period brings its own voluntary EMG along, which would make stimulation read as effort.
     # A fit that explains little has a scale that is only chance.
-    explained = 1 - float(rest @ rest) / energy
-    return rest / math.sqrt(1 + explained * scale**2)
+    explained = max(1 - float(rest @ rest) / energy, 0.0)
+    scale_squared = explained * energy / products[1, 1]
+    return rest / math.sqrt(1 + explained * scale_squared)

@@ -125,7 +125,7 @@ class Estimator:
         return periods
 
     def _find_artefact(self, raw: Array) -> int | None:
-        """Where the next one begins. Muscle is smooth from sample to sample; a pulse, even clipped, is not."""
+        """Where the next begins. EMG is smooth from sample to sample; a pulse, even clipped, is not."""
         bends = np.abs(raw[2:] - 2 * raw[1:-1] + raw[:-2])
         median = np.partition(bends, len(bends) // 2)[len(bends) // 2]
         least = max(_LEAST_BEND_MV, _SHARE_OF_SHARPEST * bends.max())
@@ -169,7 +169,7 @@ class Estimator:
             now, then = stretch.filtered[:count], earlier.filtered[:count]
             lag = lag_between(now, then, self._guard)
             now, then = now[count // 2 :], then[count // 2 :]
-            outgrown = not self._held and bool(now @ now > _OUTGROWN**2 * (then @ then))
+            outgrown = self._held < _MAX_HELD and bool(now @ now > _OUTGROWN**2 * (then @ then))
         window = without_hum(window[: len(earlier.filtered) - self._blank], self._rate_hz)
         aligned = read_from(earlier.filtered, self._blank - 1 + lag, len(window) + 2)
         return subtract(window, aligned, self._rate_hz), outgrown

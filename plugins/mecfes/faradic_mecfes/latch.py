@@ -9,7 +9,7 @@ from faradic_core import Array
 from faradic_mecfes.estimator import Period
 
 _PERIODS = 32  # about two seconds
-_LIKENESS = 0.5  # the mean correlation of successive periods' envelopes; effort gives about 0
+_LIKENESS = 0.35  # the mean correlation of successive periods' envelopes; effort gives about 0
 
 _FIRST_DIP_S, _NEXT_DIP_S, _CONFIRMING_DIP_S = 5.0, 10.0, 1.5  # of unbroken current before each
 _DIP_S = 0.4  # without current, for a device's smoothed level to fall
