@@ -69,7 +69,8 @@ class VirtualHand:
 
     def effort_at(self, times_s: Array | float) -> Array:
         """The effort at recent times."""
-        return np.asarray(np.interp(times_s, *zip(*self._knots, strict=True)))
+        knots = np.array(self._knots)
+        return np.asarray(np.interp(times_s, knots[:, 0], knots[:, 1]))
 
     def stimulate(self, pulse: Pulse) -> None:
         self._advance(pulse.time_s)
