@@ -28,13 +28,15 @@ if TYPE_CHECKING:
     from faradic_mecfes.analysis.channel import Channel
 
 _SHORTEST_S = 1.0
+_SHORT_TRAIN = 20  # pulses
 _PLOTTED_POINTS = 2000
 # The reader speaks of a plan's addresses. Here the user has flags.
 _AS_FLAGS = {
     r"Add the rate in Hz to its address": "Give the rate in Hz",
     r"name the columns to use, as in \?columns=1,3": "choose one channel with --channel",
     r"Take it out of \?columns=": "Choose another --channel",
-    r"\?(rate|unit)=([\w-]?)": lambda match: f"--{match[1]} {match[2]}".strip(),
+    r"\?(rate|unit)=([\w-])": r"--\1 \2",
+    r"\?(rate|unit)=": r"--\1",
 }
 
 
@@ -62,9 +64,8 @@ class AnalysisOptions(Model):
 
 
 def analyze(options: AnalysisOptions) -> Results:
-    from faradic_mecfes.analysis.channel import (
-        Channel,
-    )  # SciPy is slow to import, and a session needs none of it
+    # SciPy is slow to import, and a session needs none of this.
+    from faradic_mecfes.analysis.channel import Channel
     from faradic_mecfes.analysis.envelope import STEP_S
 
     recording, stream = _read(options)
@@ -129,7 +130,7 @@ def _number(channel: str, recording: Recording) -> int:
 
 def _warnings(main: "Channel", channels: list["Channel"]) -> Iterator[str]:
     if len(channels) > 1:
-        yield f"The file has {len(channels)} channels, and the figures are for {main.name}. Choose with --channel."
+        yield f"These figures are for {main.name}, one of {len(channels)} channels. Choose with --channel."
     if clipped := [f"{one.name} ({one.clipped_share:.1%})" for one in channels if one.clipped_share]:
         yield (
             f"The input is clipped in {', '.join(clipped)}. Those samples are left out, and the effort near "
@@ -141,6 +142,15 @@ def _warnings(main: "Channel", channels: list["Channel"]) -> Iterator[str]:
         yield f"No stimulation artefacts were found in {main.name}, so all of it is taken as voluntary EMG."
     if main.rest and not main.contractions:
         yield f"No contraction stands out in {main.name}. The recording needs rests as well as efforts."
+    if main.contractions and any(len(train.onsets) < _SHORT_TRAIN for train in main.trains):
+        yield "The M-wave changes fast in a short train, so a contraction during one may be evoked."
+    if main.faint_trains:
+        yield (
+            f"Faint trains in {main.name}, perhaps from other electrodes, are removed but not counted: "
+            f"{len(main.faint_trains)}."
+        )
+    if main.weak_activity:
+        yield f"Stretches of weak activity that are not counted as contractions: {len(main.weak_activity)}."
     if main.unit == "unknown":
         yield "Sizes are in the file's own numbers, since it states no unit. Give --unit to have mV."
 

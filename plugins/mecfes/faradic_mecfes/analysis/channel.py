@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from faradic_core import Array
 from faradic_mecfes.analysis.envelope import (
     clipped_samples,
@@ -11,7 +9,9 @@ from faradic_mecfes.analysis.envelope import (
     resting_level,
     voluntary_envelope,
 )
-from faradic_mecfes.analysis.pulses import find_trains
+from faradic_mecfes.analysis.pulses import PulseTrain, find_trains
+
+_LESSER = 0.5  # of the channel's usual strong train or contraction
 
 
 class Channel:
@@ -19,10 +19,16 @@ class Channel:
         self.number, self.name, self.unit, self.values, self.rate_hz = number, name, unit, values, rate_hz
         clipped = clipped_samples(values)
         self.clipped_share = float(clipped.mean())
-        self.trains = find_trains(values, rate_hz)
-        self.envelope = voluntary_envelope(values, rate_hz, self.trains, clipped)
+        self._all_trains = find_trains(values, rate_hz)
+        least = _least([train.size for train in self._all_trains])
+        self.trains = [train for train in self._all_trains if train.size >= least]
+        self.faint_trains = [train for train in self._all_trains if train.size < least]
+        self.envelope = voluntary_envelope(values, rate_hz, self._all_trains, clipped)
         self.rest = resting_level(self.envelope)
-        self.contractions = find_contractions(self.envelope, self.rest) if self.rest else []
+        found = find_contractions(self.envelope, self.rest) if self.rest else []
+        least = _least([one.peak for one in found])
+        self.contractions = [one for one in found if one.peak >= least]
+        self.weak_activity = [one for one in found if one.peak < least]
 
     @property
     def pulse_count(self) -> int:
@@ -41,23 +47,25 @@ class Channel:
             "unit": self.unit,
             "pulse_rate_hz": self.pulse_rate_hz,
             "pulse_count": self.pulse_count,
-            "trains": [
-                {
-                    "start_s": round(max(0, int(train.onsets[0])) / self.rate_hz, 3),
-                    "end_s": round(int(train.onsets[-1]) / self.rate_hz, 3),
-                    "pulses": len(train.onsets),
-                    "rate_hz": round(self.rate_hz / train.period, 2),
-                    "size": float(
-                        np.median(
-                            np.maximum.reduceat(self.values, np.maximum(train.onsets, 0))[:-1]
-                            - np.minimum.reduceat(self.values, np.maximum(train.onsets, 0))[:-1]
-                        )
-                    ),
-                }
-                for train in self.trains
-            ],
+            "trains": [self._described(train) for train in self.trains],
+            "faint_trains": [self._described(train) for train in self.faint_trains],
             "clipped": self.clipped_share > 0,
             "clipped_share": self.clipped_share,
             "rest": self.rest,
             "contractions": [vars(contraction) for contraction in self.contractions],
+            "weak_activity": [vars(activity) for activity in self.weak_activity],
         }
+
+    def _described(self, train: PulseTrain) -> dict[str, float]:
+        return {
+            "start_s": round(int(train.onsets[0]) / self.rate_hz, 3),
+            "end_s": round(int(train.onsets[-1]) / self.rate_hz, 3),
+            "pulses": len(train.onsets),
+            "rate_hz": round(self.rate_hz / train.period, 2),
+            "size": train.size,
+        }
+
+
+def _least(sizes: list[float]) -> float:
+    """Measured against the second largest, so that one outlier demotes nothing."""
+    return _LESSER * min(sorted(sizes)[-2:], default=0.0)

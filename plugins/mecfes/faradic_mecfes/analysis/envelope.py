@@ -1,26 +1,29 @@
 """The voluntary EMG between pulses, and the contractions in it.
 
-The live estimator knows the period and only the past. Here trains come and go at any rate and both sides of
-a pulse are known, so what repeats is fitted from many periods, which adds no noise and follows a growing M-wave.
+The live comb knows its period and has only the past. Here trains come and go at any rate, and both
+sides of a pulse are known, so the response is fitted from many periods and no period need be held.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfilt
 
 from faradic_core import Array
 from faradic_mecfes.analysis.pulses import PulseTrain
+from faradic_mecfes.comb import MAINS_HZ
+from faradic_mecfes.estimator import CORNER_HZ
 
 STEP_S = 0.05
-_CORNER_HZ = 70.0
 _BLANKING_S, _BLANKING_SHARE = 0.02, 0.6
 _GUARD_S = 0.002  # before a pulse
+_RECOVERY_S = 0.06  # left out around clipping that the blanking does not cover
 _NEIGHBOURS = 8  # on each side
+_SHAPES = 4  # enough for a response that changes in size and falls anywhere between two samples
 _SMOOTHING_S = 0.45
-_CLEAR = 3.0  # times the resting level
+_CLEAR = 2.5  # times the resting level
 _DIP = 2.0  # the fall that parts two contractions
 _SHORTEST_S = 0.3
 
@@ -49,10 +52,13 @@ def clipped_samples(values: Array) -> Array:
 def voluntary_envelope(values: Array, rate_hz: float, trains: list[PulseTrain], clipped: Array) -> Array:
     """The RMS in steps of STEP_S. It is NaN where blanking and clipping leave too little."""
     # Causal, so that a pulse spreads only into its own blanking.
-    cleaned = sosfilt(butter(1, _CORNER_HZ, "highpass", fs=rate_hz, output="sos"), values - values[0])
-    usable = uniform_filter1d(clipped.astype(float), 2 * round(0.005 * rate_hz) + 1) < 1e-6
+    cleaned = sosfilt(butter(1, CORNER_HZ, "highpass", fs=rate_hz, output="sos"), values - values[0])
+    blanked = np.zeros(len(values), bool)
     for train in trains:
-        _remove_train(cleaned, usable, train, rate_hz)
+        for onset in train.onsets:
+            blanked[max(0, onset - round(_GUARD_S * rate_hz)) : onset + _blanking(train, rate_hz)] = True
+        _remove_responses(cleaned, train, rate_hz)
+    usable = ~blanked & ~maximum_filter1d(clipped & ~blanked, 2 * round(_RECOVERY_S * rate_hz) + 1)
     cleaned *= usable
     _remove_mains(cleaned, usable, rate_hz)
     edges = np.round(np.arange(0, len(values) / rate_hz - STEP_S / 2, STEP_S) * rate_hz).astype(int)
@@ -67,39 +73,38 @@ def voluntary_envelope(values: Array, rate_hz: float, trains: list[PulseTrain], 
     return np.where(uniform_filter1d(filled.astype(float), steps) > 0.3, np.maximum(envelope, 0), np.nan)
 
 
-def _remove_train(cleaned: Array, usable: Array, train: PulseTrain, rate_hz: float) -> None:
-    """Blank each pulse, and take from the rest of its period what the periods around it share."""
-    guard = round(_GUARD_S * rate_hz)
-    first = round(min(_BLANKING_S * rate_hz, _BLANKING_SHARE * train.period))
+def _blanking(train: PulseTrain, rate_hz: float) -> int:
+    return round(min(_BLANKING_S * rate_hz, _BLANKING_SHARE * train.period))
+
+
+def _remove_responses(cleaned: Array, train: PulseTrain, rate_hz: float) -> None:
+    """Take from each period, after its blanking, what the periods around it share."""
+    guard, first = round(_GUARD_S * rate_hz), _blanking(train, rate_hz)
     gaps = np.diff(train.onsets, append=train.onsets[-1] + round(train.period))
     offsets = np.arange(first, gaps.max() - guard)
     index = train.onsets[:, None] + offsets
     inside = (offsets < gaps[:, None] - guard) & (index < len(cleaned))
     rows = cleaned[np.minimum(index, len(cleaned) - 1)] * inside
-    for number, onset in enumerate(train.onsets):
-        usable[max(0, onset - guard) : onset + first] = False
+    rows = np.where(inside, rows, rows.sum(axis=0) / np.maximum(inside.sum(axis=0), 1))
+    for number in np.flatnonzero(inside.any(axis=1)):
         own = inside[number]
-        around = np.r_[max(0, number - _NEIGHBOURS) : number, number + 1 : number + _NEIGHBOURS + 1]
-        around = around[around < len(rows)]
-        if own.sum() < 8:  # too few samples to fit: the mean has to do
-            cleaned[index[number, own]] -= rows[around].mean(axis=0)[own]
-            continue
-        template = rows[around].sum(axis=0) / np.maximum(inside[around].sum(axis=0), 1)
-        # Its slope and curvature shift it by a fraction of a sample, and its weight follows the M-wave's size.
-        slope = np.gradient(template, edge_order=2)
-        basis = np.column_stack([template, slope, np.gradient(slope, edge_order=2)])[own]
-        row = rows[number, own]
-        rest = row - basis @ np.linalg.lstsq(basis, row)[0]
-        cleaned[index[number, own]] = rest * np.sqrt(len(row) / (len(row) - basis.shape[1]))
+        row, where = rows[number, own], index[number, own]
+        start = max(0, min(number - _NEIGHBOURS, len(rows) - 2 * _NEIGHBOURS - 1))
+        # Without the period itself, so that its own voluntary EMG cannot be among the shapes.
+        around = np.delete(rows[start : start + 2 * _NEIGHBOURS + 1, own], number - start, axis=0)
+        shapes = np.linalg.svd(around, full_matrices=False).Vh[: min(_SHAPES, len(row) // 2)]
+        cleaned[where] = (row - shapes.T @ (shapes @ row)) * np.sqrt(len(row) / (len(row) - len(shapes)))
 
 
 def _remove_mains(cleaned: Array, usable: Array, rate_hz: float) -> None:
     """Subtract steady hum. A notch filter would ring at every gap."""
     width = round(rate_hz)
     weight = np.maximum(uniform_filter1d(usable.astype(float), width), 0.1)
-    for hum_hz in (50, 60):
+    most = 4 * np.median(np.abs(cleaned[usable])) if usable.any() else 0.0  # a stray pulse is not hum
+    for hum_hz in MAINS_HZ:
         carrier = np.exp(2j * np.pi * hum_hz / rate_hz * np.arange(len(cleaned)))
-        cleaned -= 2 * (uniform_filter1d(cleaned / carrier, width) / weight * carrier).real * usable
+        hum = uniform_filter1d(np.clip(cleaned, -most, most) / carrier, width) / weight
+        cleaned -= 2 * (hum * carrier).real * usable
 
 
 def resting_level(envelope: Array) -> float | None:
@@ -111,7 +116,7 @@ def find_contractions(envelope: Array, rest: float) -> list[Contraction]:
     """Each hill that stands clear of rest and of its neighbours, from and to a quarter of its height."""
     level = np.pad(np.fmax(envelope, rest), 1, constant_values=rest)
     peaks, _ = find_peaks(np.log(level / rest), height=np.log(_CLEAR), prominence=np.log(_DIP))
-    valleys = [0, *(a + int(np.argmin(level[a:b])) for a, b in pairwise(peaks)), len(level) - 1]
+    valleys = [0, *(int(a + np.argmin(level[a:b])) for a, b in pairwise(peaks)), len(level) - 1]
     found = []
     for peak, (left, right) in zip(peaks, pairwise(valleys), strict=False):
         low = level[left : right + 1] < rest + 0.25 * (level[peak] - rest)
