@@ -86,7 +86,7 @@ def _remove_responses(cleaned: Array, train: PulseTrain, rate_hz: float) -> None
     inside = (offsets < gaps[:, None] - guard) & (index < len(cleaned))
     rows = cleaned[np.minimum(index, len(cleaned) - 1)] * inside
     rows = np.where(inside, rows, rows.sum(axis=0) / np.maximum(inside.sum(axis=0), 1))
-    for number in np.flatnonzero(inside.any(axis=1)):
+    for number in map(int, np.flatnonzero(inside.any(axis=1))):
         own = inside[number]
         row, where = rows[number, own], index[number, own]
         start = max(0, min(number - _NEIGHBOURS, len(rows) - 2 * _NEIGHBOURS - 1))
@@ -116,7 +116,7 @@ def find_contractions(envelope: Array, rest: float) -> list[Contraction]:
     """Each hill that stands clear of rest and of its neighbours, from and to a quarter of its height."""
     level = np.pad(np.fmax(envelope, rest), 1, constant_values=rest)
     peaks, _ = find_peaks(np.log(level / rest), height=np.log(_CLEAR), prominence=np.log(_DIP))
-    valleys = [0, *(int(a + np.argmin(level[a:b])) for a, b in pairwise(peaks)), len(level) - 1]
+    valleys: list[int] = [0, *(int(a + np.argmin(level[a:b])) for a, b in pairwise(peaks)), len(level) - 1]
     found = []
     for peak, (left, right) in zip(peaks, pairwise(valleys), strict=False):
         low = level[left : right + 1] < rest + 0.25 * (level[peak] - rest)

@@ -37,7 +37,7 @@ def find_trains(values: Array, rate_hz: float) -> list[PulseTrain]:
     slope = padded[2 * step :] - values
     bend = np.abs(slope - values + padded[: -2 * step])
     taken = np.zeros(len(values), bool)
-    trains = []
+    trains: list[PulseTrain] = []
     # A clipped response has several equal bends, but only one steepest rise or fall.
     for sharpness in (bend, slope, -slope):
         for peaks in _runs(values, sharpness, taken, rate_hz):
@@ -88,7 +88,7 @@ def _seeds(peaks: Array, sharpness: Array, spacing: int, rate_hz: float) -> Arra
     gaps = np.diff(runs)
     steady = (np.ptp(gaps, axis=1) <= _slack(spacing, rate_hz)) & (gaps.max(axis=1) <= 3 * spacing)
     runs = runs[steady]
-    return runs[np.argsort(-sharpness[runs].min(axis=1), kind="stable")]
+    return np.take(runs, np.argsort(-sharpness[runs].min(axis=1), kind="stable"), axis=0)
 
 
 def _alike(values: Array, seed: Array) -> bool:
@@ -129,6 +129,6 @@ def _follow(seed: Array, sharpness: Array, floor: Array, taken: Array, rate_hz: 
 
 def _lead(peaks: Array, sharpness: Array, rate_hz: float) -> int:
     """How long before its sharpest point a pulse begins: that point may be in the M-wave."""
-    reach = round(min(0.45 * np.diff(peaks).min(), 0.015 * rate_hz))
+    reach = round(min(0.45 * int(np.diff(peaks).min()), 0.015 * rate_hz))
     profile = np.median(sharpness[np.maximum(peaks[:, None] + np.arange(-reach, 1), 0)], axis=0)
     return reach - int(np.argmax(profile >= profile.min() + 0.1 * np.ptp(profile)))
