@@ -35,6 +35,8 @@ class LoopStimulator(Device):
         "input": (1, 1),  # the firmware ties each input to the output of the same number
     }
     polls_block = True
+    _phase: Literal["down", "quiet", "listing", "polling"]
+    _unsent: bytearray
 
     def __init__(self, title: str, dialect: codec.Dialect, max_current_ma: float, watchdog_s: float) -> None:
         super().__init__()
@@ -180,7 +182,7 @@ class LoopStimulator(Device):
     # The conversation
 
     def _forget(self) -> None:
-        self._phase: Literal["down", "quiet", "listing", "polling"] = "down"
+        self._phase = "down"
         self.ready, self.wake_s = False, math.inf
         self._decoder = codec.Decoder(self._dialect.commands)
         self._entries: dict[str, codec.Entry] = {}
@@ -208,9 +210,13 @@ class LoopStimulator(Device):
         """The lower of two variables counts, so one garbled write cannot raise the current."""
         self._off_read_back = False
         if not ceiling_ua:
-            self._write(_MODE, self._idle_mode)
+            self._switch_off()
         self._write(("limit", 0), ceiling_ua)
         self._write(("ceiling", 0), ceiling_ua)
+
+    def _switch_off(self) -> None:
+        self._write(_MODE, self._idle_mode)
+        self._clear("current", holds=False)  # left in memory, it would be the first pulse after a press
 
     def _clear(self, variable: str, *, holds: bool = True) -> None:
         for index in range(self._entries[variable].count):
@@ -231,7 +237,7 @@ class LoopStimulator(Device):
         if len(self._entries) < len(codec.Variables.model_fields):
             return
         self._phase = "polling"
-        self._write(_MODE, self._idle_mode)
+        self._switch_off()
         for variable in ("limit", "ceiling", "floor", "gain", "offset"):
             self._clear(variable)
         for index, bound in enumerate((0, 39, 60, 70)):  # 20 ms, and the second output's turn
@@ -289,6 +295,7 @@ class LoopStimulator(Device):
         self._ledger.note(_MODE, mode, self._answered)
         self._paused = mode == self._idle_mode
         if self._paused:
+            self._clear("current", holds=False)
             text = "paused stimulation. Press it again to go on"
         elif self._ledger.latest(("ceiling", 0)):
             text = "resumed stimulation"
@@ -306,7 +313,6 @@ class LoopStimulator(Device):
         if not self._ledger.latest(("ceiling", 0)):
             self._off_read_back = resting and self._ledger.settled(_MODE) and not ceiling_ua
         elif resting and ceiling_ua and not self._paused:
-            self._clear("current", holds=False)  # or the first pulse would be the last run's
             self._write(_MODE, self._active_mode)
 
 

@@ -1,0 +1,53 @@
+"""Sessions with the FITFES emulator through BleakClient."""
+
+import functools
+
+import pytest
+
+from faradic_core.lifecycle import State
+from faradic_core.messages import Pause
+from tests import scripted
+from tests.hal.fitfes_rig import RadioRun
+from tests.hal.self_controlled_bench import STEERING, allowing, exert
+from tests.scripted import between
+
+pytestmark = pytest.mark.verifies("S15")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.setattr(scripted, "VirtualRun", functools.partial(RadioRun, lock_folder=tmp_path))
+    script = allowing(12, gain_ma_per_uv=10, offset_uv=2)
+    with scripted.scripted_run(script, stimulator="sim:fitfes", needs=STEERING) as run:
+        exert(run, 40)
+        run.begin()
+        run.run(10, until=lambda: sum(pulse.current_ma == 12 for pulse in run.delivered) >= 3)
+        assert run.status.state is State.RUNNING, run.status.alarms
+        yield run
+
+
+def assert_off(run):
+    run.run(10, until=lambda: run.session.rig.stimulator.idle)
+    off_s = run.elapsed_s
+    run.run(0.25)
+    assert run.session.rig.stimulator.idle and not between(run.delivered, off_s)
+
+
+def test_a_session_stimulates_up_to_its_ceiling_and_pauses(run):
+    run.command(Pause())
+    assert_off(run)
+    assert max(pulse.current_ma for pulse in run.delivered) == 12
+    assert abs(run.status.pulses - len(run.delivered)) <= 2 and not run.status.alarms
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("unplug", "was lost"), ("wrong_readback", "read back 13000"), ("over_current", "reported 17 mA")],
+)
+def test_a_fault_ends_the_session_and_the_pulses(run, fault, words):
+    run.inject("stimulator", fault)
+    run.run(10, until=lambda: run.status.alarms)
+    assert run.status.state is State.FAULTED and words in run.status.alarms[0].cause
+    run.inject("stimulator", "clear")
+    assert_off(run)
+    assert run.status.state is State.FAULTED
