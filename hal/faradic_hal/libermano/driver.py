@@ -165,11 +165,14 @@ class LoopStimulator(Device):
             self.wake_s = now_s + QUIET_S
         if self._phase not in ("listing", "polling"):
             return
+        decoder = self._decoder
         try:
-            for message in self._decoder.feed(data):
+            for message in decoder.feed(data):
+                if self._decoder is not decoder:  # a fault began everything anew
+                    break
                 if isinstance(message, codec.Entry):
                     self._take_entry(message)
-                elif self._phase != "quiet":
+                else:
                     self._take_values(message, now_s)
         except codec.OutOfStep:
             self.fail("sent data that makes no sense", now_s, "link")
