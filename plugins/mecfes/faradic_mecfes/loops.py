@@ -48,7 +48,9 @@ class Loop(ABC):
         self.stream = setup.streams[self.role]
         self.period_s = _period_s(settings, setup)
         if settings.input and settings.input > inputs:
-            raise BadInput(f"settings.input: the device has {inputs} EMG inputs. Choose one of them.")
+            raise BadInput(
+                f"settings.input: the last EMG input of this device is {inputs}. Choose up to that."
+            )
         self.candidates = (settings.input,) if settings.input else _CANDIDATES[:inputs]
         self.input = self.candidates[0]
         self.level_uv = 0.0
