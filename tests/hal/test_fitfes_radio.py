@@ -4,11 +4,13 @@ import functools
 
 import pytest
 
+from faradic_core import Plan
 from faradic_core.lifecycle import State
 from faradic_core.messages import Pause
 from tests import scripted
 from tests.hal.fitfes_rig import RadioRun
 from tests.hal.self_controlled_bench import STEERING, allowing, exert
+from tests.mecfes.clinic import PLANS
 from tests.scripted import between
 
 pytestmark = pytest.mark.verifies("S15")
@@ -51,3 +53,20 @@ def test_a_fault_ends_the_session_and_the_pulses(run, fault, words):
     run.inject("stimulator", "clear")
     assert_off(run)
     assert run.status.state is State.FAULTED
+
+
+def test_the_shortest_mecfes_session(tmp_path):
+    settings = {
+        "input": 1,
+        "saturation_ma": 20,
+        "tasks": ["Open"],
+        "repetitions": 1,
+        "hold_s": 0.5,
+        "rest_s": 1,
+    }
+    plan = Plan(therapy="mecfes", patient="test", **PLANS["fitfes"] | {"settings": settings})
+    with RadioRun(plan, lock_folder=tmp_path) as run:
+        run.begin()
+        run.run(60, until=lambda: run.session.state is not State.RUNNING)
+    assert run.status.state is State.COMPLETED, run.status.alarms
+    assert 10 < max(pulse.current_ma for pulse in run.delivered) <= 20
