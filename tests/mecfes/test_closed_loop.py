@@ -79,9 +79,12 @@ def test_with_comb_and_blanking_the_same_hand_lets_go(tmp_path):
 @pytest.mark.parametrize("preset", ["libermano", "fitfes"])
 def test_a_device_lets_go_as_slowly_as_its_level_falls(tmp_path, preset):
     with session(tmp_path, preset, **LONG) as run:
-        from_ma, release_s = release(run, in_the_loop(run), hold_s=3.5, wait_s=4)
+        hand = in_the_loop(run)
+        from_ma, release_s = release(run, hand, hold_s=3.5, wait_s=4)
+        correlation = following(run, hand)
         assert run.status.state == "running"
-    print(f"release in {release_s:.2f} s")
+    print(f"r = {correlation:.3f}, release in {release_s:.2f} s")
+    assert correlation > 0.5  # it follows, but lags too much for the host loop's 0.9
     assert from_ma == 20
     assert release_s == pytest.approx((60 - 6) / 20.8, abs=0.4)  # from best to offset, at its slew in µV/s
 

@@ -362,11 +362,10 @@ class Tasks(Step):
         actions = [] if self._on else [_START, Action("rest", "Measure rest again")]
         if self._lower_ma < self._calibration.saturation_ma:
             actions.append(Action("lower", f"Lower to {self._lower_ma:g} mA"))
-        actions.append(Action("next", "Finish" if practice.on_last else "Next task"))
+        actions.append(Action("next", "End the last task" if practice.on_last else "Next task"))
         return Screen(
             step=self.title,
-            instruction=f"{practice.task.name}: {count} of {wanted} done. "
-            "On the cue, the patient holds the bar at the target or above, then lets go.",
+            instruction=f"{practice.task.name}: {count} of {wanted} done. Hold the target, then let go.",
             cue="Open" if self._on and practice.trying else "Relax",
             progress=min(count / wanted, 1.0),
             actions=() if self._recorded else tuple(actions),

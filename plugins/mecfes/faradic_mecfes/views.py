@@ -70,13 +70,15 @@ def live_views(visit: Visit, history: Array) -> list[View]:
                 y_range=(-reach_uv, reach_uv),
             )
         )
-    series = Series("Current", times_s, currents_ma, "steps")
-    top_ma = 1.15 * (visit.saturation_ma or visit.most_ma)
-    views.append(
-        TimePlot(key="current", title="Current", series=(series,), y_label="mA", y_range=(0, top_ma))
-    )
+    top_ma = visit.saturation_ma or visit.most_ma
     if visit.calibration and visit.saturation_ma:
-        views.append(
-            transfer_curve(visit.calibration, Series("Now", levels_uv[-1:], currents_ma[-1:], "points"))
-        )
-    return views
+        trail = round(2 / loop.period_s)
+        lately = Series("Last 2 s", levels_uv[-trail:], currents_ma[-trail:], "points")
+        # A meter, since a fourth plot would not fit a small screen.
+        meter = Meter(key="current", title="Current", value=visit.current_ma, maximum=top_ma, unit="mA")
+        return [*views, meter, transfer_curve(visit.calibration, lately)]
+    series = Series("Current", times_s, currents_ma, "steps")
+    return [
+        *views,
+        TimePlot(key="current", title="Current", series=(series,), y_label="mA", y_range=(0, 1.15 * top_ma)),
+    ]
