@@ -1,0 +1,1 @@
+"""Leg kicks timed by the swimmer's own trunk roll."""
