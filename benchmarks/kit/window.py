@@ -42,10 +42,11 @@ def begin(window: MainWindow, plan: Plan) -> Visit:
     clinic = window.services.clinic()
     patient = clinic.save_patient(f"Benchmark {len(window.sessions)}")
     prescription = clinic.prescribe(patient.id, plan, simulated=True)
-    live, arm = window.services.front.launch(plan, autopilot=True), m.Arm("benchmark")
+    live = window.services.front.launch(plan, autopilot=True)
     spin(lambda: live.status.state == "ready" or live.refusal)
     if not live.opened or live.refusal:
         sys.exit(live.refusal)
+    arm = m.Arm("benchmark", confirmed=live.opened.checklist)
     live.send(arm)
     entry = clinic.begin_session(prescription, plan, live.opened, live.record)
     visit = Visit(patient, prescription, entry, live, arm)

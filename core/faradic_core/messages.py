@@ -44,6 +44,7 @@ class Arm(Message, frozen=True):
     confirmed_by: str
     findings: tuple[str, ...] = ()
     override_reason: str = ""
+    confirmed: tuple[str, ...] = ()  # the items of `Opened.checklist` that hold
 
 
 class Start(Message, frozen=True):
@@ -116,6 +117,7 @@ class Opened(Message, frozen=True, kw_only=True):
     devices: tuple[DeviceInfo, ...]
     channels: dict[str, Channel]
     notes: tuple[str, ...] = ()  # to be shown before arming
+    checklist: tuple[str, ...] = ()  # the therapy's own, each to be confirmed in `Arm`
 
     @property
     def stimulator(self) -> DeviceInfo:

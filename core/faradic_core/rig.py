@@ -198,6 +198,7 @@ class Rig:
             devices=tuple(slot.info for slot in self.slots.values()),
             channels=self.setup.channels,
             notes=(*runs_on, *(slot.driver.caution for slot in self.slots.values() if slot.driver.caution)),
+            checklist=self.needs.checklist,
         )
 
     def prepare(self, now_s: float) -> None:

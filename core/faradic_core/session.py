@@ -184,8 +184,10 @@ class Session:
         match command:
             case m.Arm():
                 room = self._recorder.lack_of_room() if self._lifecycle.allows("arm") else ""
+                missing = [item for item in self.rig.opened.checklist if item not in command.confirmed]
                 return (
                     screening.objection(command.findings, command.override_reason)
+                    or (missing and f"Confirm this before arming: {missing[0]}")
                     or (room and f"{room} Make room on the disk, then arm again.")
                     or self._proceed("arm", now_s)
                 )

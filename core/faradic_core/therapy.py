@@ -99,6 +99,7 @@ class Needs(Data, frozen=True, tag=True):
     controlling: dict[str, tuple[int, ...]] = {}  # role -> the columns that steer output, from 0 (S11)
     varying_frequency: bool = False  # the rate changes within a burst
     in_water: bool = False
+    checklist: tuple[str, ...] = ()  # statements that the operator must confirm before arming (S16)
 
 
 class Input(Data, frozen=True):

@@ -109,7 +109,8 @@ class VirtualRun:
 
     def begin(self, start: m.Command | None = None) -> None:
         """Arm and start, or raise BadInput with the reason why not."""
-        for command in (m.Arm("simulation"), start or m.Start()):
+        arm = m.Arm("simulation", confirmed=self.opened.checklist)
+        for command in (arm, start or m.Start()):
             if not self.command(command):
                 raise BadInput(self.status.notice)
 

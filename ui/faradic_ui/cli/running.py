@@ -104,7 +104,8 @@ def _run_live(plan: Plan, folder: Path, start: m.Command, arm: bool) -> Outcome:
             if ask and keyboard and not _confirm(front, session, session.opened, keyboard):
                 session.send(m.Stop("The operator did not arm the stimulator."))
             else:
-                session.send(m.Arm("--arm" if arm else "terminal" if ask else "simulation"))
+                by = "--arm" if arm else "terminal" if ask else "simulation"
+                session.send(m.Arm(by, confirmed=session.opened.checklist))
                 wait(lambda: session.status.state is not State.READY or session.status.refusals)
                 if session.status.refusals:
                     raise BadInput(f"Not armed. {session.status.notice}")
@@ -124,7 +125,11 @@ def _confirm(front: Front, session: LiveSession, opened: m.Opened, keyboard: Key
     for note in opened.notes:
         say(note)
     say("Do not arm if any of these is present:\n" + "\n".join(f"  - {item.text}" for item in CHECKLIST))
-    say("Is this the right patient, with none of these? Type yes to arm and start:")
+    question = "Is this the right patient, with none of these"
+    if opened.checklist:
+        say("Arm only if all of this holds:\n" + "\n".join(f"  - {item}" for item in opened.checklist))
+        question = "Is this the right patient, with nothing on the first list and all of the second"
+    say(f"{question}? Type yes to arm and start:")
     answer = ""
     while "\n" not in answer and not keyboard.ended and session.status.state is State.READY:
         if front.turn(0.1, also=[keyboard.fd]):
