@@ -92,7 +92,7 @@ class Clinic:
         with self._database.transaction() as session:
             _patient(session, patient_id)
             latest = session.scalar(_versions(patient_id, plan.therapy, simulated).limit(1))
-            if latest and wanted == {"channels": latest.channels, "limits": latest.limits}:
+            if latest and latest.holds(plan):
                 return latest
             version = latest.version + 1 if latest else 1
             prescription = Prescription(
@@ -110,18 +110,11 @@ class Clinic:
         self, prescription: Prescription, plan: Plan, opened: m.Opened, record: Path
     ) -> SessionEntry:
         """Index a session as it is armed, so that it is listed even if the application then dies."""
-        entry = SessionEntry(
-            patient_id=prescription.patient_id,
-            prescription_id=prescription.id,
-            therapy=plan.therapy,
-            therapy_title=opened.therapy_title,
-            simulated=opened.stimulator.simulated,
-            started_at=now(),
-            record_name=record.name,
-            devices=plan.devices,
-            settings=plan.settings,
-            state=None,
-        )
+        entry = SessionEntry.of(plan, opened, prescription.patient_id, record.name, now())
+        entry.prescription_id = prescription.id
+        return self.add_session(entry)
+
+    def add_session(self, entry: SessionEntry) -> SessionEntry:
         with self._database.transaction() as session:
             session.add(entry)
         return entry

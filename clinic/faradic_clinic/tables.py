@@ -2,10 +2,13 @@
 
 import uuid
 from datetime import UTC, date, datetime
-from typing import Any
+from typing import Any, Self
 
 from sqlalchemy import JSON, DateTime, Dialect, ForeignKey, Index, Text, TypeDecorator, UniqueConstraint
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+from faradic_core import Plan
+from faradic_core.messages import Opened
 
 
 class UtcTime(TypeDecorator[datetime]):
@@ -60,6 +63,12 @@ class Prescription(_Row):
     limits: Mapped[dict[str, Any]]
     created_at: Mapped[datetime] = mapped_column(default=now)
 
+    def holds(self, plan: Plan) -> bool:
+        return plan.model_dump(include={"channels", "limits"}) == {
+            "channels": self.channels,
+            "limits": self.limits,
+        }
+
 
 class SessionEntry(_Row):
     """Enough to list a session and to plot trends. The rest is in its record."""
@@ -84,3 +93,17 @@ class SessionEntry(_Row):
     measures: Mapped[list[dict[str, Any]]] = mapped_column(default=list)
     next_settings: Mapped[dict[str, Any]] = mapped_column(default=dict)
     notes: Mapped[str] = mapped_column(default="")
+
+    @classmethod
+    def of(cls, plan: Plan, opened: Opened, patient_id: str, record_name: str, started_at: datetime) -> Self:
+        return cls(
+            patient_id=patient_id,
+            therapy=plan.therapy,
+            therapy_title=opened.therapy_title,
+            simulated=opened.stimulator.simulated,
+            started_at=started_at,
+            record_name=record_name,
+            devices=plan.devices,
+            settings=plan.settings,
+            state=None,
+        )

@@ -7,7 +7,10 @@ from typing import Annotated
 
 import typer
 
+from faradic_ui.cli import clinic
+
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.add_typer(clinic.app, name="clinic")
 
 Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
 Pulses = Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write one row for each pulse.")]

@@ -1,5 +1,6 @@
 """A patient's sessions, beside the chosen one's summary or the trends."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, Signal
@@ -7,6 +8,7 @@ from PySide6.QtWidgets import QButtonGroup, QListWidget, QStackedWidget, QWidget
 
 from faradic_ui.formatting import clock_text
 from faradic_ui.report.wording import Wording, date_text
+from faradic_ui.shell.files import choose_file
 from faradic_ui.shell.history.summary import SessionSummary
 from faradic_ui.shell.history.trends import Trends
 from faradic_ui.shell.services import Services
@@ -55,8 +57,12 @@ class HistoryScreen(QWidget):
         details = "  ·  ".join(filter(None, (self.tr("History"), patient.reference, born)))
         names = column(label(patient.name, "title", wrap=True), label(details, "muted", wrap=True), spacing=0)
         new = button(self.tr("New session"), lambda: self.new_session_requested.emit(patient), "primary")
-        top = row((names, 1), row(*self._switches, spacing=4), new, spacing=24)
-        layout = column(top, (self._message, 1), (self._body, 1))
+        title, kinds = self.tr("Import a record"), self.tr("Faradic records (*.mcap)")
+        bring = button(title, lambda: choose_file(self, title, kinds, self.import_record))
+        self._refusal = label(kind="error", wrap=True)
+        self._refusal.hide()
+        top = row((names, 1), row(*self._switches, spacing=4), bring, new, spacing=24)
+        layout = column(top, self._refusal, (self._message, 1), (self._body, 1))
         layout.setContentsMargins(20, 14, 20, 16)
         self.setLayout(layout)
         self._body.hide()
@@ -70,6 +76,19 @@ class HistoryScreen(QWidget):
             lambda: services.clinic().sessions(patient_id),
             self._list,
             lambda text: self._list([], text),
+        )
+
+    def import_record(self, path: Path) -> None:
+        from faradic_clinic.importing import import_record
+
+        def tell(problem: str) -> None:
+            self._refusal.setText(problem)
+            self._refusal.setVisible(bool(problem))
+            self._services.sessions_changed.emit()
+
+        services, patient_id = self._services, self.patient.id
+        services.files.run(
+            self, lambda: import_record(services.clinic(), path, patient_id), lambda _: tell(""), tell
         )
 
     def _list(self, entries: "list[SessionEntry]", problem: str = "") -> None:

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QStandardPaths, QStringListModel, Qt
+from PySide6.QtCore import QStringListModel, Qt
 from PySide6.QtWidgets import (
-    QFileDialog,
     QLayout,
     QListView,
     QPlainTextEdit,
@@ -20,6 +19,7 @@ from faradic_core.data import decoder
 from faradic_ui.formatting import clock_text, measure_text, number_text
 from faradic_ui.report.digest import Digest
 from faradic_ui.report.wording import Wording, date_text
+from faradic_ui.shell.files import choose_file
 from faradic_ui.shell.history.job import Job
 from faradic_ui.shell.history.signals import PastSignals
 from faradic_ui.shell.history.visit import BeforeAndAfter
@@ -243,15 +243,5 @@ class SessionSummary(QWidget):
         self._complain(self.tr("The notes were not saved. {0}").format(text))
 
     def _choose_file(self) -> None:
-        dialog = QFileDialog(self, self.tr("Save report"))
-        dialog.setOption(QFileDialog.Option.DontUseNativeDialog)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setNameFilter(self.tr("PDF documents (*.pdf)"))
-        dialog.setDefaultSuffix("pdf")
-        dialog.setDirectory(
-            QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
-        )
-        dialog.selectFile(f"{Path(self.entry.record_name).stem}.pdf")
-        dialog.fileSelected.connect(lambda name: self.save_report(Path(name)))
-        dialog.show()  # not modal, so that STOP stays within reach
+        name = f"{Path(self.entry.record_name).stem}.pdf"
+        choose_file(self, self.tr("Save report"), self.tr("PDF documents (*.pdf)"), self.save_report, name)

@@ -145,9 +145,5 @@ def asking_for_currents(schema: dict[str, Any]) -> dict[str, Any]:
 def version_for(clinic: "Clinic", plan: Plan, simulated: bool) -> int:
     """The record names the version from its first line, though nothing is saved until arming."""
     for latest in clinic.prescriptions(plan.patient, plan.therapy, simulated=simulated):
-        same = plan.model_dump(include={"channels", "limits"}) == {
-            "channels": latest.channels,
-            "limits": latest.limits,
-        }
-        return latest.version if same else latest.version + 1
+        return latest.version if latest.holds(plan) else latest.version + 1
     return 1

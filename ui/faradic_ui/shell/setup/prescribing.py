@@ -1,16 +1,19 @@
 """Step 4: the limits that the gate enforces, and the therapy's own settings."""
 
+from collections.abc import Callable
 from copy import copy
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from PySide6.QtWidgets import QCheckBox
+from PySide6.QtWidgets import QCheckBox, QLabel
 
 from faradic_core import BadInput, Plan
 from faradic_core.errors import validate
+from faradic_ui.shell.files import choose_file
 from faradic_ui.shell.services import Services
 from faradic_ui.shell.setup.draft import Draft, StartingPoint, starting_point, version_for
 from faradic_ui.shell.setup.page import Page, day_text, holder, named, scrolling
-from faradic_ui.widgets import card, column, label, row
+from faradic_ui.widgets import button, card, column, label, row
 
 if TYPE_CHECKING:
     from faradic_ui.forms import PrescriptionEditor, SchemaForm
@@ -20,6 +23,7 @@ class PrescriptionPage(Page):
     _editor: "PrescriptionEditor"
     _form: "SchemaForm"
     _calibrated: QCheckBox
+    _origin_label: QLabel
 
     def __init__(self, services: Services, draft: Draft) -> None:
         super().__init__(services, draft)
@@ -43,6 +47,23 @@ class PrescriptionPage(Page):
         self._area.setWidget(holder(column(label(self.tr("Fetching the prescription…")), None)))
 
     def submit(self) -> None:
+        self._check(self._number)
+
+    def _export(self, plan: Plan) -> None:
+        from faradic_ui.shell.setup.exporting import export_plan
+
+        simulated = self.draft.simulated
+
+        def save(path: Path) -> None:
+            self.ask(
+                self.services.data,
+                lambda: export_plan(self.services.clinic(), plan, simulated, path),
+                lambda _: self._origin_label.setText(self.tr("Saved as {}.").format(path.name)),
+            )
+
+        choose_file(self, self.tr("Export plan"), self.tr("Plans (*.toml)"), save, f"{plan.therapy}.toml")
+
+    def _check(self, then: Callable[[Plan], None]) -> None:
         assert self.draft.patient
         values = {
             "therapy": self.draft.therapy_name,
@@ -66,7 +87,7 @@ class PrescriptionPage(Page):
             self.ask(
                 self.services.plugins,
                 lambda: self.services.catalogue.check_settings(plan.therapy, plan.settings),
-                lambda _: self._number(plan),
+                lambda _: then(plan),
                 self._refuse,
             )
 
@@ -103,7 +124,11 @@ class PrescriptionPage(Page):
         self._calibrated.setChecked(True)
         self._calibrated.clicked.connect(self._use_calibration)
         origin = named(label(self._origin(start), "" if start.version else "warning", wrap=True), "origin")
-        limits = column(row(label(self.tr("Prescription"), "heading"), (origin, 1), spacing=20), self._editor)
+        self._origin_label = origin
+        export = button(self.tr("Export plan"), lambda: self._check(self._export))
+        export.setObjectName("export")
+        title = label(self.tr("Prescription"), "heading")
+        limits = column(row(title, (origin, 1), export, spacing=20), self._editor)
         heading = label(self.tr("Settings of {}").format(self.draft.therapy.title), "heading")
         settings = column(row(heading, self._calibrated, None, spacing=20), self._form)
         self._area.setWidget(holder(column(card(limits), card(settings), None)))
