@@ -27,7 +27,7 @@ from faradic_core.devices import (
 from faradic_core.errors import BadInput, Model, suggest, validate
 from faradic_core.folders import home
 from faradic_core.hooks import hookimpl
-from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, load_plan
+from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, load_plan, parse_toml
 from faradic_core.therapy import (
     API_VERSION,
     Channel,
@@ -129,6 +129,7 @@ __all__ = [
     "home",
     "hookimpl",
     "load_plan",
+    "parse_toml",
     "suggest",
     "validate",
 ]

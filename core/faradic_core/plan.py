@@ -91,11 +91,17 @@ def load_plan(path: Path) -> Plan:
         raise BadInput(f"Cannot read the plan {path}: {error.strerror}. Check the path.") from None
     if len(raw) > MAX_PLAN_BYTES:
         raise BadInput(f"{path} is over 1 MB, too large for a plan. Check the path.")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    return validate(Plan, parse_toml(raw, str(path)))
+
+
+def parse_toml(content: bytes, name: str) -> dict[str, Any]:
+    """TOML as text editors save it. `name` begins the message of a BadInput."""
+    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    if encoding != "utf-16" and 0 in content[:2]:  # UTF-16 with no mark
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
-        values = tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError:
-        raise BadInput(f"{path} is not UTF-8 or UTF-16 text. Save the plan as UTF-8.") from None
+        raise BadInput(f"{name} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise BadInput(f"{path} is not valid TOML: {error}. Mend that line.") from None
-    return validate(Plan, values)
+        raise BadInput(f"{name} is not valid TOML: {error}. Mend that line.") from None

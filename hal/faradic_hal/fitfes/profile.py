@@ -1,15 +1,13 @@
 """A device profile: what FITFES's makers have not published."""
 
-import codecs
 import math
-import tomllib
 from pathlib import Path
 from typing import Annotated, Self
 from uuid import UUID
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from faradic_core import BadInput, Model, validate
+from faradic_core import BadInput, Model, parse_toml, validate
 from faradic_hal.ble.gatt import full_uuid
 from faradic_hal.libermano.codec import Dialect
 
@@ -72,13 +70,7 @@ def load_profile(path: Path) -> Profile:
     try:
         if not path.is_file() or path.stat().st_size > MAX_BYTES:
             raise BadInput(f"the profile {path} is not a file of under 100 kB. Check the path.")
-        raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
-        tables = tomllib.loads(text)
+        tables = parse_toml(path.read_bytes(), f"the profile {path}")
     except OSError as error:
         raise BadInput(f"cannot read the profile {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise BadInput(f"the profile {path} is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"the profile {path} is not valid TOML: {error}. Mend it and save as UTF-8.") from None
     return validate(Profile, tables, f"{path.name}: ")

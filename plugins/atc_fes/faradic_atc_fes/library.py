@@ -1,8 +1,6 @@
 """The exercises, ours and a clinic's own, and the hip and knee protocols of Bonoli (2022)."""
 
-import codecs
 import re
-import tomllib
 from collections.abc import Collection, Mapping
 from functools import cache
 from itertools import pairwise
@@ -11,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, StringConstraints, field_validator, model_validator
 
-from faradic_core import BadInput, Model, Preset, Table, home, suggest, validate
+from faradic_core import BadInput, Model, Preset, Table, home, parse_toml, suggest, validate
 
 Protocol = Literal["hip", "knee", "none"]
 Outline = Literal["leg_front", "leg_back", "leg_side", "arm_front"]
@@ -132,15 +130,7 @@ class Exercise(Model):
 def _decode(content: bytes) -> dict[str, Any]:
     if len(content) > _MAX_BYTES:
         raise BadInput("It is over 100 kB, too large for an exercise. Check that it is the right file.")
-    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    if encoding != "utf-16" and 0 in content[:2]:  # UTF-16 with no mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        return tomllib.loads("\n".join(content.decode(encoding).splitlines()))
-    except UnicodeDecodeError:
-        raise BadInput("It is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"It is not valid TOML: {error}. Mend that line.") from None
+    return parse_toml(content, "It")
 
 
 @cache
