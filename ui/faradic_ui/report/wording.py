@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -132,7 +133,9 @@ class Wording(QObject):
                 if digest.declared:
                     series.append(Series(name, times_s, high[:, column], "points"))
                 else:
-                    series.append(Series(name, times_s, np.nan_to_num(high[:, column]), "steps"))
+                    series.append(
+                        Series(name, times_s, _as_trains(high[:, column], envelope.step_s), "steps")
+                    )
             top = 1.1 * max(float(np.nanmax(each.y, initial=1.0)) for each in series)
             if digest.declared:
                 title = self.tr("{0}, as declared by the operator").format(title)
@@ -164,3 +167,13 @@ class Wording(QObject):
         series = (_through(stream.names[c], times_s[kept], low[kept, c], high[kept, c]) for c in shown)
         units = ", ".join(dict.fromkeys(stream.units[column] for column in shown))
         return TimePlot(key=f"signal.{role}", title=device.title, series=tuple(series), y_label=units)
+
+
+def _as_trains(pulses: Array, step_s: float) -> Array:
+    """Zero between trains, but not between the pulses of one, unless slices are fine enough to show each."""
+    found = np.flatnonzero(np.isfinite(pulses))
+    levels: Array = np.nan_to_num(pulses)
+    for before, after in pairwise(found):
+        if step_s > 0.005 and (after - before - 1) * step_s < 0.11:
+            levels[before:after] = levels[before]
+    return levels
