@@ -137,7 +137,6 @@ class Body:
         before = self._strokes
         if self._phase == "glide":  # the left arm sets off just before the roll does
             self._strokes = min((time_s - self._since_s - _LASTS_S["glide"]) / self.period_s, 0.0)
-            before = self._strokes - STEP_S / self.period_s
         elif self._phase == "push_off":
             self._strokes = -_LASTS_S["glide"] / self.period_s
         elif self._phase in ("crawl", "finish"):
