@@ -1,0 +1,1 @@
+"""The Hasomed RehaMove3, over its ScienceMode3 serial protocol."""
