@@ -95,6 +95,9 @@ def arm(qtbot, flow, findings=(), reason=""):
         fill(qtbot, flow, f"finding.{key}", True)
     if reason:
         fill(qtbot, flow, "override_reason", reason)
+    for box in flow.findChildren(QCheckBox):
+        if box.objectName().startswith("confirm."):
+            fill(qtbot, flow, box.objectName(), True)
     fill(qtbot, flow, "confirmed", True)
     with qtbot.waitSignal(flow.armed, timeout=PATIENCE_MS) as armed:
         click(qtbot, flow, "next")

@@ -63,6 +63,7 @@ class ArmingPage(Page):
         super().leave()
         self._launcher.discard()
         self._overview, self._sent, self._arming, self._refusals = None, None, False, 0
+        self._checklist.require(())
         self._area.setWidget(holder(column()))
         self._alarm.hide()
         self._checklist.ask_again()
@@ -123,7 +124,9 @@ class ArmingPage(Page):
         status = live.status
         if live.opened and not self._overview:
             self._overview = Overview(live, live.opened, self.draft)
-            self._area.setWidget(self._overview)
+            items = live.opened.checklist
+            ticks = [self._checklist.require(items)] if items else []
+            self._area.setWidget(holder(column(*ticks, (self._overview, 1))))
         if self._overview:
             self._overview.refresh()
         if status.refusals != self._refusals:

@@ -3,12 +3,12 @@
 import getpass
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit
+from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QWidget
 
 from faradic_core import messages as m
 from faradic_core import screening
 from faradic_ui.shell.setup.page import named
-from faradic_ui.widgets import column, label, literal
+from faradic_ui.widgets import card, column, label, literal, row
 
 
 def _operator() -> str:
@@ -25,6 +25,7 @@ class Checklist(QFrame):
         super().__init__()
         self.setProperty("kind", "card")
         self._boxes: dict[str, QCheckBox] = {}
+        self._items: dict[str, QCheckBox] = {}
         layout = column(label(self.tr("Tick whatever is present"), "heading"), spacing=2)
         for absolute, title in (
             (True, self.tr("Never stimulate with")),
@@ -52,10 +53,22 @@ class Checklist(QFrame):
 
     @property
     def passed(self) -> bool:
-        return self._confirmed.isChecked() and not self._objection.text()
+        ticks = (self._confirmed, *self._items.values())
+        return all(box.isChecked() for box in ticks) and not self._objection.text()
 
     def answer(self) -> m.Arm:
-        return m.Arm(_operator(), self._findings, self._reason.text().strip() if self._findings else "")
+        reason = self._reason.text().strip() if self._findings else ""
+        confirmed = tuple(item for item, box in self._items.items() if box.isChecked())
+        return m.Arm(_operator(), self._findings, reason, confirmed)
+
+    def require(self, items: tuple[str, ...]) -> QWidget:
+        """A card of the therapy's own items, all unticked. It is the caller's to place: this one is full."""
+        self._items = {item: named(QCheckBox(), f"confirm.{n}", item) for n, item in enumerate(items)}
+        layout = column(label(self.tr("Confirm each of these"), "heading"), spacing=2)
+        for item, box in self._items.items():
+            box.toggled.connect(self._review)
+            layout.addLayout(row(box, (label(item, wrap=True), 1), spacing=0))
+        return card(layout)
 
     def ask_again(self) -> None:
         """The findings stay, since they are about the patient."""
