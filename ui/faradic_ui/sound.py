@@ -17,6 +17,22 @@ _BEAT = ((880, 0.11), (0, 0.07))
 HIGH_ALARM: Tune = (*_BEAT * 3, (0, 0.2), *_BEAT * 2)
 MEDIUM_ALARM: Tune = ((587, 0.2), (0, 0.14)) * 3
 
+# For a session with no screen. They differ in rhythm as well as in pitch.
+KEY: Tune = ((1200, 0.04),)
+WAITING: Tune = ((440, 0.1),)
+READY: Tune = ((523, 0.15), (784, 0.3))
+ARMED: Tune = ((784, 0.07), (1047, 0.07)) * 4
+RUNNING: Tune = ((523, 0.12), (659, 0.12), (784, 0.12), (1047, 0.4))
+PAUSED: Tune = ((784, 0.3), (523, 0.3))
+FINISHED: Tune = ((1047, 0.2), (784, 0.2), (659, 0.2), (523, 0.6))
+REFUSED: Tune = ((311, 0.45), (0, 0.06), (311, 0.45))
+
+
+def intensity(share: float, rising: bool) -> Tune:
+    """A chirp up or down, to a pitch that climbs two octaves over the control's range."""
+    pitch_hz = 500 * 4 ** min(max(share, 0), 1)
+    return (pitch_hz * (0.8 if rising else 1.25), 0.05), (pitch_hz, 0.12)
+
 
 def _samples(tune: Tune) -> bytes:
     samples = array("h")

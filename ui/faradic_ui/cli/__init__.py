@@ -60,10 +60,29 @@ def run(
     check_electrodes: Annotated[
         bool, typer.Option("--check-electrodes", help="Only try each channel in turn at a low current.")
     ] = False,
+    headless: Annotated[
+        bool, typer.Option("--headless", help="No screen: work it by keys and sounds. Starts unarmed.")
+    ] = False,
+    keys: Annotated[
+        Path | None,
+        typer.Option(metavar="DEVICE", readable=False, help="With --headless: a keypad in /dev/input."),
+    ] = None,
     pulses: Pulses = None,
     json: Json = False,
 ) -> None:
     """Run the session that a plan describes. Escape or Ctrl-C stops it."""
+    from faradic_core import BadInput
+
+    if headless:
+        from faradic_ui.cli.headless import run as run_headless
+
+        if arm:
+            raise BadInput("--arm: --headless always starts unarmed. Leave it out, and arm by the keys.")
+        if fast or check_electrodes or pulses or json:
+            raise BadInput("--headless: it takes no other option than --keys. Leave the others out.")
+        raise typer.Exit(run_headless(plan, keys))
+    if keys:
+        raise BadInput("--keys: it needs --headless. Add that, or leave this out.")
     from faradic_ui.cli import running
 
     raise typer.Exit(running.run(plan, arm, fast, check_electrodes, pulses, json))

@@ -11,7 +11,7 @@ from typing import Any, Self
 from rich.console import Group, RenderableType
 from rich.live import Live
 
-from faradic_core import Input, Screen
+from faradic_core import Control, Input, Screen
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_ui.cli.output import console, say, text
@@ -74,6 +74,10 @@ class Keyboard:
         return os.read(0, 1024)
 
 
+def intensity_of(screen: Screen | None) -> Control | None:
+    return next((c for c in screen.controls if c.intensity), None) if screen else None
+
+
 def command_for(key: str, status: m.Status, screen: Screen | None) -> m.Command | None:
     """What a key asks for. Escape is the caller's, since it stops every session."""
     if key == " ":
@@ -82,7 +86,7 @@ def command_for(key: str, status: m.Status, screen: Screen | None) -> m.Command 
         return m.Finish()
     if screen and key in "123456789"[: len(screen.actions)]:
         return m.Operate(Input(screen.actions[int(key) - 1].key))
-    control = next((c for c in screen.controls if c.intensity), None) if screen else None
+    control = intensity_of(screen)
     if control and control.value is not None and key in "+=-":
         value = control.value + (-control.step if key == "-" else control.step)
         return m.Operate(Input(control.key, min(max(value, control.minimum), control.maximum)))
