@@ -23,7 +23,7 @@ _COLUMNS = {
 }
 
 
-def progress(laps: Sequence[TimedLap], baseline: str) -> Results:
+def progress(laps: Sequence[TimedLap], baseline: str | None) -> Results:
     """A reduction is the mean of the daily ones, so that getting fitter does not count as support."""
     labels: dict[str, str] = {}
     times_s: dict[str, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))

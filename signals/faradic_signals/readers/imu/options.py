@@ -6,11 +6,16 @@ from collections.abc import Collection
 from dataclasses import dataclass, fields
 from urllib.parse import parse_qsl
 
-from faradic_core import BadInput, suggest
+import numpy as np
+
+from faradic_core import Array, BadInput, suggest
 from faradic_signals.readers.units import SECONDS, standard_unit
 
 GRAVITY_M_S2 = 9.80665
-TO_SI = {"acc": {"m/s2": 1.0, "g": GRAVITY_M_S2}, "gyr": {"rad/s": 1.0, "deg/s": math.pi / 180}}
+TO_SI = {
+    "acc": {"m/s2": 1.0, "g": GRAVITY_M_S2},
+    "gyr": {"rad/s": 1.0, "deg/s": math.pi / 180, "deg/ms": math.pi / 0.18},
+}
 _RANGE = re.compile(r"([0-9]{1,4})(?:-([0-9]{1,4}))?")
 
 
@@ -24,6 +29,7 @@ class Options:
     gyr_unit: str | None
     sensor: str | None
     order: str | None
+    axes: Array | None  # a row for each wanted axis, in the file's axes
 
 
 def parse_options(query: str) -> Options:
@@ -53,7 +59,18 @@ def parse_options(query: str) -> Options:
         gyr_unit=choice("gyr_unit", TO_SI["gyr"]),
         sensor=given.get("sensor"),
         order=choice("order", ("wxyz", "xyzw")),
+        axes=_axes(given["axes"]) if "axes" in given else None,
     )
+
+
+def _axes(text: str) -> Array:
+    names = [name.strip(" +") for name in text.casefold().split(",")]
+    if sorted(name.removeprefix("-") for name in names) != ["x", "y", "z"]:
+        raise BadInput(f"?axes={text} must name each of the file's axes once, as in ?axes=-x,-y,z.")
+    axes = np.array([np.eye(3)["xyz".index(name[-1])] * (-1 if "-" in name else 1) for name in names])
+    if np.linalg.det(axes) < 0:
+        raise BadInput(f"?axes={text} is a mirror image, which no mounting gives. Check the signs.")
+    return axes
 
 
 def _rate(text: str) -> float:

@@ -58,6 +58,8 @@ def tidy(path: Path, rows: Rows, options: Options, notes: list[str]) -> ImuRecor
     if list(rows.parts) == ["quat"]:
         kept = kept[_fresh(times_s[kept], rows.parts["quat"][kept])]
     parts = {kind: values[kept] for kind, values in rows.parts.items()}
+    if options.axes is not None:
+        parts = {kind: _turned(kind, values, options.axes) for kind, values in parts.items()}
     if "quat" in parts:
         parts["quat"] = _continuous(parts["quat"])
     start_s = float(times_s[kept[0]])
@@ -129,6 +131,15 @@ def _fresh(times_s: Array, quats: Array) -> Array:
     fresh |= (held_s > GAP_S)[np.cumsum(fresh) - 1]
     fresh[-1] = True
     return np.asarray(fresh)
+
+
+def _turned(kind: str, values: Array, axes: Array) -> Array:
+    if kind != "quat":
+        return np.asarray(values @ axes.T)
+    from scipy.spatial.transform import Rotation
+
+    turned = Rotation.from_quat(np.roll(values, -1, axis=1)) * Rotation.from_matrix(axes.T)
+    return np.roll(turned.as_quat(), 1, axis=1)
 
 
 def _continuous(quats: Array) -> Array:
