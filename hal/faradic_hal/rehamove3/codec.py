@@ -84,7 +84,8 @@ class Decoder:
         self._buffer = bytearray()
 
     def feed(self, data: bytes) -> list[Frame]:
-        buffer, frames = self._buffer, []
+        frames: list[Frame] = []
+        buffer = self._buffer
         buffer += data
         while (start := buffer.find(_START)) >= 0:
             del buffer[:start]
