@@ -2,6 +2,7 @@
 
 import signal
 import time
+from itertools import chain
 
 import pytest
 from mcap.reader import make_reader
@@ -18,13 +19,22 @@ def send(name, number):
     return lambda run, stimulator, emg: run.processes[name].send_signal(number)
 
 
-def case(name, event, interlock, state="faulted"):
-    return pytest.param(event, interlock, state, id=name, marks=pytest.mark.verifies(interlock))
+def case(name, event, interlock, state="faulted", drivers=("rehastim2", "rehamove3")):
+    marks = pytest.mark.verifies(interlock)
+    return [
+        pytest.param(each, event, interlock, state, id=f"{each}, {name}", marks=marks) for each in drivers
+    ]
 
 
 CASES = [
     case("electrode", lambda run, stimulator, emg: stimulator.inject("electrode"), "S7"),
-    case("switch", lambda run, stimulator, emg: stimulator.inject("emergency_switch"), "S6", "stopped"),
+    case(
+        "switch",
+        lambda run, stimulator, emg: stimulator.inject("emergency_switch"),
+        "S6",
+        "stopped",
+        ["rehastim2"],
+    ),
     case("silent stimulator", lambda run, stimulator, emg: stimulator.inject("silence"), "S12"),
     case("silent EMG", lambda run, stimulator, emg: emg.inject("silence"), "S11"),
     case("Ctrl-C", send("front", signal.SIGINT), "S6", "stopped"),
@@ -39,9 +49,9 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("event", "interlock", "state"), CASES)
-def test_output_ends(tmp_path, home, event, interlock, state):
-    with Emulated("rehastim2") as stimulator, Emulated("trentadue") as emg:
+@pytest.mark.parametrize(("driver", "event", "interlock", "state"), list(chain(*CASES)))
+def test_output_ends(tmp_path, home, driver, event, interlock, state):
+    with Emulated(driver) as stimulator, Emulated("trentadue") as emg:
         plan = tmp_path / "plan.toml"
         plan.write_text(PLAN.format(emg=emg.uri, stimulator=stimulator.uri) + ALWAYS_ON)
         with Run(plan) as run:
