@@ -114,3 +114,17 @@ def test_real_exports(shared):
     assert np.degrees(thigh.gyr[0]) == pytest.approx([0.549, -0.183, -0.244])
     crank = read_imu("trike_thigh_crank.jsonl?sensor=ankle", folder).quat
     assert np.ptp(np.unwrap(np.arctan2(crank[:, 2], crank[:, 0]))) / np.pi == pytest.approx(6.7, abs=0.1)
+
+
+def test_axes_turn_every_quantity_alike(read):
+    text = "0,9.8,0,0.1,0.2,0.3,0.70711,0.70711,0,0\n" * 30  # y is up
+    imu = read(text, "columns=1-10&rate=50&gyr_unit=deg/ms&order=wxyz&axes=x,-z,y")
+    assert imu.acc[0] == pytest.approx([0, 0, 9.8])
+    assert np.degrees(imu.gyr[0]) == pytest.approx([100, -300, 200])
+    assert np.abs(imu.quat[0]) == pytest.approx([1, 0, 0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(("axes", "words"), [("x,y,-z", "mirror"), ("x,x,z", "once"), ("up", "once")])
+def test_axes_that_no_mounting_gives_are_refused(read, axes, words):
+    with pytest.raises(BadInput, match=words):
+        read(GYRO + ROWS, f"axes={axes}")

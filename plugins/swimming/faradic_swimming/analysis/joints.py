@@ -1,7 +1,7 @@
 """Knee and hip flexion from sensors whose headings are unrelated.
 
-Both segments share the joint's axis, so the angle between their two views of it, seen from above, is the
-difference of their headings (Laidig, Schauer and Seel, 2017).
+Two segments share their joint's axis. Its height is the same for both, which shows where it lies in each
+sensor. Seen from above, the angle between their two views of it is then the difference of their headings.
 """
 
 from collections.abc import Mapping
@@ -15,33 +15,57 @@ from faradic_swimming.analysis.sensors import Sensor
 
 SIDES = ("left", "right")
 _HEADING_WINDOW_S = 8.0  # a few strokes, in which a heading drifts by about a degree
+_UPRIGHT_DEG = 75.0
+_UPRIGHT_S = 2.0
+_MOST_ASKEW_DEG = 12.0  # more than this is a bent joint
 
 
 def joint_angles_deg(sensors: Mapping[str, Sensor], times_s: Array) -> dict[str, Array]:
     """By names such as left_knee. 0 is straight and flexion positive. NaN where a sensor was off."""
+    frames = {
+        role: np.stack([sensor.axis(name, times_s) for name in "xyz"], axis=2)
+        for role, sensor in sensors.items()
+        if role.endswith(("back", "thigh", "shank"))
+    }
+    window = round(_HEADING_WINDOW_S / (times_s[1] - times_s[0]))
     angles = {}
     for side in SIDES:
-        for joint, upper, lower, sign in (
-            ("knee", f"{side}_thigh", f"{side}_shank", -1),
-            ("hip", "lower_back", f"{side}_thigh", 1),
-        ):
-            if upper in sensors and lower in sensors:
-                frames = (_frame(role, sensors[role], times_s) for role in (upper, lower))
-                angles[f"{side}_{joint}"] = sign * _hinge_deg(*frames, step_s=times_s[1] - times_s[0])
+        if (thigh := frames.get(f"{side}_thigh")) is None:
+            continue
+        if (shank := frames.get(f"{side}_shank")) is not None:
+            heights = np.c_[thigh[:, 2, 1:], -shank[:, 2, 1:]]
+            heights = heights[np.isfinite(heights).all(axis=1)]
+            hinges = np.linalg.eigh(heights.T @ heights)[1][:, 0]
+            knee_deg = _flexion_deg(thigh, hinges[:2], shank, hinges[2:], window)
+            # The axis may have come out either way round, but a knee bends one way.
+            angles[f"{side}_knee"] = knee_deg if np.nansum(knee_deg) >= 0 else -knee_deg
+        if (back := frames.get("lower_back")) is not None:
+            both = np.isfinite(back[:, 2, 1] + thigh[:, 2, 1])
+            hinge = np.linalg.lstsq(thigh[both, 2, 1:], back[both, 2, 1], rcond=None)[0]
+            angles[f"{side}_hip"] = _flexion_deg(back, np.array([1.0, 0.0]), thigh, hinge, window)
     return angles
 
 
-def _frame(role: str, sensor: Sensor, times_s: Array) -> tuple[Array, Array]:
-    """The segment's long axis and the axis to the swimmer's right. On a leg, z points away from the skin."""
-    right = sensor.axis("y" if role == "lower_back" else "z", times_s)
-    return sensor.axis("x", times_s), -right if role.startswith("left") else right
+def straight_deg(joint: str, angle_deg: Array, sensors: Mapping[str, Sensor], times_s: Array) -> float | None:
+    """What a joint reads while both its segments hang upright, which is taken as the straps' error."""
+    side, _, name = joint.partition("_")
+    roles = f"{side}_thigh", f"{side}_shank" if name == "knee" else "lower_back"
+    upright = np.all([sensors[role].inclination_deg("x", times_s) < -_UPRIGHT_DEG for role in roles], axis=0)
+    if upright.sum() * (times_s[1] - times_s[0]) < _UPRIGHT_S:
+        return None
+    reading_deg = float(np.median(angle_deg[upright]))
+    return reading_deg if abs(reading_deg) <= _MOST_ASKEW_DEG else None
 
 
-def _hinge_deg(upper: tuple[Array, Array], lower: tuple[Array, Array], *, step_s: float) -> Array:
-    (upper_long, hinge), (lower_long, lower_hinge) = upper, lower
+def _flexion_deg(upper: Array, upper_yz: Array, lower: Array, lower_yz: Array, window: int) -> Array:
+    """From the upper x axis to the lower, about a hinge that is given in each sensor's y and z."""
+    hinge, other = (
+        frame[:, :, 1:] @ yz / (np.linalg.norm(yz) or 1)
+        for frame, yz in ((upper, upper_yz), (lower, lower_yz))
+    )
     # The product's size weights each sample: a hinge that points upwards says nothing of the heading.
-    offsets = (hinge[:, 0] + 1j * hinge[:, 1]) * (lower_hinge[:, 0] - 1j * lower_hinge[:, 1])
-    headings = np.angle(uniform_filter1d(np.nan_to_num(offsets), round(_HEADING_WINDOW_S / step_s)))
-    lower_long = Rotation.from_rotvec(np.outer(headings, [0, 0, 1])).apply(lower_long)
-    sine = (np.cross(upper_long, lower_long) * hinge).sum(axis=1)
-    return np.asarray(np.degrees(np.arctan2(sine, (upper_long * lower_long).sum(axis=1))))
+    offsets = (hinge[:, 0] + 1j * hinge[:, 1]) * (other[:, 0] - 1j * other[:, 1])
+    headings = np.angle(uniform_filter1d(np.nan_to_num(offsets), window))
+    lower_x = Rotation.from_rotvec(np.outer(headings, [0, 0, 1])).apply(lower[:, :, 0])
+    sine = (np.cross(upper[:, :, 0], lower_x) * hinge).sum(axis=1)
+    return np.asarray(np.degrees(np.arctan2(sine, (upper[:, :, 0] * lower_x).sum(axis=1))))

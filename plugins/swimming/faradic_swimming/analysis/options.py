@@ -24,6 +24,7 @@ class AnalysisOptions(Model):
     pool_m: float | None = Field(
         None, ge=5, le=100, description="The length of a lap in metres, which anchors the speed."
     )
+    zero: bool = Field(True, description="Take a joint that hangs nearly straight at the wall as 0.")
     share_percent: float = Field(50, gt=0, le=100, description="The share of its usual roll for a kick.")
     rate_deg_s: float = Field(25.0, ge=5, le=200, description="How fast the roll must return for a kick.")
     swap: bool = Field(False, description="Swap the left and the right kick.")

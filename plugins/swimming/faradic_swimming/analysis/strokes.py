@@ -48,14 +48,15 @@ def rolls(times_s: Array, roll_deg: Array) -> bool:
 
 
 def pulls_s(times_s: Array, inclination_deg: Array) -> Array:
-    """When each of an upper arm's steep descents begins. The top itself is too flat to be timed."""
+    """When an upper arm sinks below the horizontal, or leaves its top if it never rises so far."""
     angle_deg = np.nan_to_num(inclination_deg, nan=-90)
     troughs = find_peaks(-angle_deg, prominence=_LEAST_PULL_DEG)[0]
     starts = []
     for earlier, trough in pairwise([0, *troughs]):
         swing_deg = angle_deg[earlier:trough]
-        level_deg = swing_deg.max() - _PULL_BEGUN * (swing_deg.max() - angle_deg[trough])
-        starts.append(earlier + np.flatnonzero(swing_deg >= level_deg)[-1])
+        level_deg = min(0, swing_deg.max() - _PULL_BEGUN * (swing_deg.max() - angle_deg[trough]))
+        if angle_deg[trough] < level_deg:
+            starts.append(earlier + np.flatnonzero(swing_deg >= level_deg)[-1])
     return np.asarray(times_s[starts])
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from faradic_core import Array, Measure, Results, Series, Span, Table, TimePlot
-from faradic_swimming.analysis.joints import SIDES, joint_angles_deg
+from faradic_swimming.analysis.joints import SIDES, joint_angles_deg, straight_deg
 from faradic_swimming.analysis.laps import Lap, find_laps, speed_m_s
 from faradic_swimming.analysis.options import AnalysisOptions
 from faradic_swimming.analysis.sensors import Sensor, read_sensors
@@ -42,6 +42,10 @@ def swim(options: AnalysisOptions) -> Results:
     times_s = lead.times_s
     laps = find_laps(lead, on_back=role in _BACK)
     angles_deg = joint_angles_deg(sensors, times_s)
+    for name, angle_deg in angles_deg.items() if options.zero else ():
+        if (offset_deg := straight_deg(name, angle_deg, sensors, times_s)) is not None:
+            angle_deg -= offset_deg
+            warnings.append(f"{name}: {offset_deg:.1f} deg when upright is taken as straight (or --no-zero).")
     for name, sensor in sensors.items():
         if name in _BACK or name.endswith("arm"):
             angles_deg[name] = sensor.inclination_deg("y" if name in _BACK else "x", times_s)
