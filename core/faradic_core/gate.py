@@ -152,7 +152,14 @@ class Gate:
     def channels(self) -> dict[str, Channel]:
         """The most that each channel can be granted."""
         return {
-            name: Channel(c.prescribed.output, c.current[0], c.width[0], c.frequency[0], c.charge[0])
+            name: Channel(
+                c.prescribed.output,
+                c.current[0],
+                c.width[0],
+                c.frequency[0],
+                c.charge[0],
+                c.prescribed.max_on_time_s >= self._limits.max_duration_s,
+            )
             for name, c in self._channels.items()
         }
 

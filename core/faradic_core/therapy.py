@@ -55,6 +55,7 @@ class Channel(Data, frozen=True):
     max_pulse_width_us: float
     max_frequency_hz: float
     max_charge_uc: float
+    lasts_session: bool = False  # its on-time limit lets it stay on for as long as the session may run
 
 
 class Setup(Data, frozen=True, tag=True):

@@ -138,3 +138,10 @@ def test_a_full_intensity_above_the_prescription_is_refused(tmp_path, limit):
     values["channels"]["right_quadriceps"][limit] *= 0.8
     with pytest.raises(BadInput, match=f"channels.right_quadriceps.{limit}"):
         VirtualRun(Plan(**values), tmp_path)
+
+
+def test_tscs_that_its_on_time_limit_would_end_is_refused(tmp_path):
+    values = plan("tscs").model_dump()
+    del values["channels"]["tscs"]["max_on_time_s"]
+    with pytest.raises(BadInput, match="tSCS never rests"):
+        VirtualRun(Plan(**values), tmp_path)

@@ -145,7 +145,7 @@ class LiveSession:
         cure = "Check that stimulation has ended, then start a new session."
         stimulator = self._stimulator if self.status.state is not State.CREATED else None
         if unreached := stimulator and not _send_stop(*stimulator):
-            cure = "The stimulator could not be reached. Press its emergency switch, or switch it off."
+            cure = "The stimulator could not be reached. Switch it off, or use its emergency switch."
         alarm = Alarm("S10", cause, cure)
         alarms = (*self.status.alarms, alarm)
         self.status = msgspec.structs.replace(

@@ -26,6 +26,11 @@ class Outputs:
             raise BadInput("settings.cue: an unassisted swim has no kicks to cue. Switch the cue off.")
         if self._tscs:
             self._require(TSCS, "tscs", self._tscs, beside_kicks=settings.mode != "unassisted")
+            if not setup.channels[TSCS].lasts_session:
+                raise BadInput(
+                    "channels.tscs.max_on_time_s: tSCS never rests, so this limit would stop the swim early. "
+                    "Have it raised to limits.max_duration_s, or shorten the session."
+                )
         if self._cue:
             for name in CUES.values():
                 self._require(name, "cue", self._cue)
