@@ -15,6 +15,7 @@ from faradic_swimming.analysis.sensors import Sensor
 
 SIDES = ("left", "right")
 _HEADING_WINDOW_S = 8.0  # a few strokes, in which a heading drifts by about a degree
+_ACROSS = 0.01  # how firmly a hinge is held across its segment, for a knee that hardly moves
 _UPRIGHT_DEG = 75.0
 _UPRIGHT_S = 2.0
 _MOST_ASKEW_DEG = 12.0  # more than this is a bent joint
@@ -33,16 +34,17 @@ def joint_angles_deg(sensors: Mapping[str, Sensor], times_s: Array) -> dict[str,
         if (thigh := frames.get(f"{side}_thigh")) is None:
             continue
         if (shank := frames.get(f"{side}_shank")) is not None:
-            heights = np.c_[thigh[:, 2, 1:], -shank[:, 2, 1:]]
+            heights = np.c_[thigh[:, 2], -shank[:, 2]]
             heights = heights[np.isfinite(heights).all(axis=1)]
-            hinges = np.linalg.eigh(heights.T @ heights)[1][:, 0]
-            knee_deg = _flexion_deg(thigh, hinges[:2], shank, hinges[2:], window)
+            across = np.diag([1, 0, 0, 1, 0, 0]) * _ACROSS * len(heights)
+            hinges = np.linalg.eigh(heights.T @ heights + across)[1][:, 0]
+            knee_deg = _flexion_deg(thigh, hinges[:3], shank, hinges[3:], window)
             # The axis may have come out either way round, but a knee bends one way.
             angles[f"{side}_knee"] = knee_deg if np.nansum(knee_deg) >= 0 else -knee_deg
         if (back := frames.get("lower_back")) is not None:
             both = np.isfinite(back[:, 2, 1] + thigh[:, 2, 1])
-            hinge = np.linalg.lstsq(thigh[both, 2, 1:], back[both, 2, 1], rcond=None)[0]
-            angles[f"{side}_hip"] = _flexion_deg(back, np.array([1.0, 0.0]), thigh, hinge, window)
+            hinge = np.linalg.lstsq(thigh[both, 2], back[both, 2, 1], rcond=None)[0]
+            angles[f"{side}_hip"] = _flexion_deg(back, np.array([0.0, 1.0, 0.0]), thigh, hinge, window)
     return angles
 
 
@@ -57,11 +59,10 @@ def straight_deg(joint: str, angle_deg: Array, sensors: Mapping[str, Sensor], ti
     return reading_deg if abs(reading_deg) <= _MOST_ASKEW_DEG else None
 
 
-def _flexion_deg(upper: Array, upper_yz: Array, lower: Array, lower_yz: Array, window: int) -> Array:
-    """From the upper x axis to the lower, about a hinge that is given in each sensor's y and z."""
+def _flexion_deg(upper: Array, in_upper: Array, lower: Array, in_lower: Array, window: int) -> Array:
+    """From the upper x axis to the lower, about a hinge that is given in each sensor's axes."""
     hinge, other = (
-        frame[:, :, 1:] @ yz / (np.linalg.norm(yz) or 1)
-        for frame, yz in ((upper, upper_yz), (lower, lower_yz))
+        frame @ axis / (np.linalg.norm(axis) or 1) for frame, axis in ((upper, in_upper), (lower, in_lower))
     )
     # The product's size weights each sample: a hinge that points upwards says nothing of the heading.
     offsets = (hinge[:, 0] + 1j * hinge[:, 1]) * (other[:, 0] - 1j * other[:, 1])
