@@ -195,7 +195,7 @@ class TriggeredStimulator(Stimulator, Protocol):
 class Actuator(Protocol):
     """A device that takes setpoints, such as a motor. It comes to rest on `set_running(False)`."""
 
-    setpoints: Mapping[str, tuple[float, float]]  # the least and the most of each
+    setpoints: Mapping[str, tuple[float, float]]  # the least and the most of each; a motor's is `speed_rpm`
 
     def actuate(self, values: Mapping[str, float], now_s: float) -> None:
         """Called only while running, within `setpoints`, and often with no change."""

@@ -214,8 +214,13 @@ class Gate:
         elif pulse.channel in self._channels:
             self._channels[pulse.channel].last_pulse_s = pulse.time_s
 
-    def review(self, trains: Mapping[str, Train], asked_s: float, now_s: float) -> dict[str, Grant]:
-        """Grant what may be made of `trains`, which answer the inputs that were current at `asked_s`."""
+    def review(
+        self, trains: Mapping[str, Train], asked_s: float, now_s: float, moving: bool = False
+    ) -> dict[str, Grant]:
+        """Grant what may be made of `trains`, which answer the inputs that were current at `asked_s`.
+
+        While a motor is `moving` the patient, the lease holds even with no train on.
+        """
         wanted = {name: train for name, train in trains.items() if self._is_on(name, train)}
         self.check(now_s)
         if self._lifecycle.state is not State.RUNNING or self._counted_to_s is None:
@@ -231,7 +236,7 @@ class Gate:
             }
         self._reviewed_s = now_s
         self._on = {name: grant.granted for name, grant in grants.items() if grant.granted}
-        self._lease_end_s = asked_s + LEASE_S if self._on else math.inf
+        self._lease_end_s = asked_s + LEASE_S if self._on or moving else math.inf
         for name in self._on:
             channel = self._channels[name]
             if now_s >= channel.rested_at_s + REPORT_LAG_S * self._device.self_controlled:

@@ -137,6 +137,7 @@ class Rig:
 
     stimulator_slot: Slot
     stimulator_kind: str
+    moving: bool
     names: dict[int, str]  # of channels, by output
     outputs: list[int]
     lifecycle: Lifecycle
@@ -171,6 +172,7 @@ class Rig:
 
         self.lifecycle = Lifecycle()
         self.gate = Gate(plan, capabilities, validate(ClinicLimits, launch.clinic_limits), self.lifecycle)
+        self.moving = False  # a motor was last told to turn
         self.dials: Dials | None = None
         self.triggered: dict[str, Dial] = {}  # the dials at the last trigger
         if isinstance(device, TriggeredStimulator):
@@ -202,6 +204,7 @@ class Rig:
         )
 
     def prepare(self, now_s: float) -> None:
+        self.moving = False
         if isinstance(self.stimulator, TriggeredStimulator):
             self.stimulator.arm(self.plan.limits.min_stimulus_interval_s, now_s)
         else:
@@ -228,6 +231,7 @@ class Rig:
                     raise Trip("S5", cause, TELL_AUTHOR)
             if values:
                 self._actuators[role].actuate(values, now_s)
+                self.moving = bool(values.get("speed_rpm", self.moving))
 
     def header(self, epoch_ns: int) -> Header:
         return Header(

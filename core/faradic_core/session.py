@@ -299,6 +299,8 @@ class Session:
             try:
                 self._take_event(slot, event, now_s)
             except Trip as trip:
+                if self.state is not State.RUNNING:  # it is pulsing though it was told to stop
+                    self.rig.stimulator.stop(now_s)
                 self._halt("fault", trip.alarm, now_s)
         self._offer_tick(now_s)
 
@@ -367,7 +369,7 @@ class Session:
         if request.trains if dials else request.triggers:
             raise Trip("S5", "The therapy asked for what this kind of stimulator cannot do.", TELL_AUTHOR)
         if dials is None:
-            grants = self._gate.review(request.trains, asked_s, now_s)
+            grants = self._gate.review(request.trains, asked_s, now_s, self.rig.moving)
             self._devices.check(now_s)
             trains = {self._outputs[name]: grant.granted for name, grant in grants.items() if grant.granted}
             cast(TrainStimulator, stimulator).apply(trains, now_s)

@@ -11,7 +11,7 @@ from faradic_core import messages as m
 from faradic_core.data import take
 from faradic_core.record import RecordFile
 from faradic_core.record_reader import Record
-from tests.scripted import LIMITS, STEADY, Scripted, asking, between, scripted_run
+from tests.scripted import LIMITS, STEADY, Resting, Scripted, asking, between, scripted_run
 
 EMG = "sim:trentadue"
 EFFECT_S = 0.011  # the emulator obeys a command this long after it
@@ -270,3 +270,22 @@ def test_a_therapy_that_fails_to_sum_up_is_no_success(monkeypatch):
     with scripted_run() as run:
         stimulating(run)
     assert run.status.state == "faulted" and "crashed" in run.status.reason
+
+
+@pytest.mark.verifies("S8")
+def test_a_hung_therapy_loses_its_motor_as_soon_as_it_would_its_pulses(monkeypatch):
+    speeds_rpm = []
+    monkeypatch.setattr(
+        Resting,
+        "actuate",
+        lambda _, role, name, value, now_s: name == "speed_rpm" and speeds_rpm.append(value),
+        False,
+    )
+    turning = Request(setpoints={"stimulator": {"speed_rpm": 30}})
+    with scripted_run(lambda _: turning, stimulator="sim:rehastim2?motomed=true", needs=Needs()) as run:
+        run.begin()
+        run.run(2)
+        assert speeds_rpm[-1] == 30
+        run.therapy_frozen = True
+        run.run(0.45)  # the lease, and the motor's own answer
+        assert speeds_rpm[-1] == 0 and run.status.alarms[0].interlock == "S8"

@@ -49,7 +49,9 @@ def test_a_whole_visit_with_an_electrode_error(qtbot, window, monkeypatch):
             qtbot.keyClick(screen, Qt.Key.Key_Minus)
         until(qtbot, lambda: 0 < newest_ma(stimulator) < 22)
         press(qtbot, screen.go_button)
-        until(qtbot, lambda: stimulator.quiet_for(0.3) and screen.go_button.text() == "Resume")
+        until(qtbot, lambda: screen.go_button.text() == "Resume")
+        assert not screen.go_button.isEnabled()  # against a double click
+        until(qtbot, lambda: stimulator.quiet_for(0.3))
         press(qtbot, screen.go_button)
         until(qtbot, lambda: not stimulator.quiet_for(0.3))
 

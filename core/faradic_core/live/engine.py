@@ -196,6 +196,8 @@ class Engine:
             if self._simulator and (injected or isinstance(command, m.Operate)):
                 self._simulator.channel.send(command)
             self._send_on()
+        if stops and session.rig.dials:  # a declaration that the stop overtook
+            session.rig.dials.forget_currents()
         if not self._front.open:
             session.fault(Alarm("S9", "The application ended without warning.", "Start it again."), now_s)
             self._send_on()

@@ -181,6 +181,8 @@ class MainWindow(QWidget):
         """One frame. It is also the heartbeat that keeps sessions running (S9)."""
         front = self.services.front
         front.turn()
+        # Before any drawing, so that a screen that fails cannot silence it.
+        self.siren.sound([alarm for screen in self.sessions for alarm in screen.unanswered])
         focus = QApplication.focusWidget()
         for screen in self.sessions:
             screen.refresh()
@@ -200,6 +202,5 @@ class MainWindow(QWidget):
         self.elsewhere.show_alarms(
             tuple(dict.fromkeys(a for screen in alarmed for a in screen.alarms)), whose
         )
-        self.siren.sound([alarm for screen in self.sessions for alarm in screen.unanswered])
         if front.interrupted or self._leaving:
             self.close()

@@ -1,5 +1,6 @@
 """One session under its patient's name: its state, its alarms, and at the end its summary."""
 
+import time
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QLocale, Qt, Signal
@@ -17,6 +18,8 @@ from faradic_ui.widgets import button, column, label, row, set_kind
 if TYPE_CHECKING:
     from faradic_clinic import SessionEntry
 
+SETTLE_S = 0.6  # so that the second half of a double click on Pause cannot resume
+
 
 class SessionScreen(QFrame):
     dismissed = Signal()
@@ -28,6 +31,7 @@ class SessionScreen(QFrame):
         self.saved = False  # the clinic's index has been given its outcome
         self._answered: tuple[Alarm, ...] = ()
         self._offer_check = False
+        self._changed = State.ARMED, time.monotonic()
         self._then: m.Command | None = m.Start()  # to send once it is armed
         self._refusals = visit.live.status.refusals
 
@@ -154,7 +158,10 @@ class SessionScreen(QFrame):
         if go != self.go_button.text():
             self.go_button.setText(go)
             self.go_button.setAccessibleName(go)
-        self.go_button.setEnabled(not status.alarms)
+        if state is not self._changed[0]:
+            self._changed = state, time.monotonic()
+        settled = time.monotonic() - self._changed[1] > SETTLE_S
+        self.go_button.setEnabled(not status.alarms and (settled or state is State.RUNNING))
         self.check_button.setVisible(is_open and state is State.READY and self._offer_check)
         for each in (self.go_button, self.patient_button, self.finish_button):
             each.setVisible(is_open)
