@@ -54,7 +54,7 @@ def test_every_screen(qtbot, window):
             live.screen.step == "Training"
             and (live.screen.progress or 0) > 0.5
             and grants
-            and grants[0].current_ma > 20
+            and grants[0].pulse_width_us > 420
         )
 
     until(qtbot, lambda: live.screen and well_under_way(), 400_000)

@@ -56,7 +56,7 @@ class LivePlots:
                 )
             )
         if context.source and "atc" in step.signals:
-            views.append(self._plot("atc", "ATC", 0, "Crossings in 130 ms"))
+            views.append(self._plot("atc", "ATC", 0, "Crossings"))
         if "stimulation" in step.signals:
             title = "Stimulation requested"
             if step.varies_width:

@@ -190,6 +190,8 @@ class Document(VisitWording):
             found = "; ".join(texts.get(key, key) for key in answers.findings) or self.tr("None present")
             if answers.override_reason:
                 found += "\n" + self.tr("Reason to override: {0}").format(answers.override_reason)
+            if answers.confirmed:
+                found += "\n" + self.tr("Also confirmed: {0}").format("; ".join(answers.confirmed))
             verdict = self.tr("Armed") if arming.accepted else self.tr("Refused")
             rows.append((clock_text(arming.time_s), answers.confirmed_by, found, verdict))
         columns = (self.tr("Time"), self.tr("Confirmed by"), self.tr("Contraindications"), self.tr("Result"))

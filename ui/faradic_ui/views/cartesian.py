@@ -97,7 +97,7 @@ class Cartesian(Drawing):
         self._y_range = (0.0, 0.0)
 
     def height_for(self, width: float) -> float:
-        return super().height_for(width) + self._legend.height_for(width)
+        return 0.85 * super().height_for(width) + self._legend.height_for(width)
 
     def resizeEvent(self, _: object) -> None:
         top = self._legend.height_for(self.width())

@@ -64,7 +64,7 @@ class TherapyPage(Page):
             choice = named(QRadioButton(literal(title)), f"therapy.{listing.name}", title)
             choice.setEnabled(listing.enabled)
             choice.setProperty("kind", "choice")
-            choice.setFixedWidth(330)
+            choice.setFixedWidth(220)
             self._group.addButton(choice, index)
             if therapy and listing.enabled:
                 needs = self.tr("Needs: {}").format(", ".join(r.title for r in therapy.roles if r.required))
@@ -72,7 +72,7 @@ class TherapyPage(Page):
                     label(therapy.description, wrap=True), label(needs, "muted", wrap=True), spacing=4
                 )
                 if therapy.presets:
-                    words.addLayout(row(self._preset_box(index, listing.name, therapy.presets), None))
+                    words = row((words, 1), self._preset_box(index, listing.name, therapy.presets))
             else:
                 words = column(
                     label(self.tr("Not available. {}").format(listing.reason), "warning", wrap=True)
@@ -94,6 +94,7 @@ class TherapyPage(Page):
         box = self._presets[index] = named(
             QComboBox(maxVisibleItems=18), f"preset.{name}", self.tr("Start from")
         )
+        box.setFixedWidth(400)
         box.addItem(self.tr("As at the last visit, or else the example"), "")
         for preset in presets:
             box.addItem(preset.title, preset.name)
