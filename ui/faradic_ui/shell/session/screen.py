@@ -28,7 +28,8 @@ class SessionScreen(QFrame):
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.visit, self._live, self._services = visit, visit.live, services
-        self.saved = False  # the clinic's index has been given its outcome
+        self.saved = False  # the clinic's index holds its outcome, or has failed to take it
+        self._saving = False
         self._answered: tuple[Alarm, ...] = ()
         self._offer_check = False
         self._changed = State.ARMED, time.monotonic()
@@ -132,7 +133,7 @@ class SessionScreen(QFrame):
         if self._then and status.state is State.ARMED:
             live.send(self._then)
             self._then, self._offer_check = None, False
-        if live.closed and not self.saved:
+        if live.closed and not self._saving:
             self._save()
         if self._pages.currentWidget() is self.page:
             self.page.refresh()
@@ -187,7 +188,7 @@ class SessionScreen(QFrame):
         self._live.send(m.Acknowledge())
 
     def _save(self) -> None:
-        self.saved = True
+        self._saving = True
         if self.page.patient_view:
             self.page.patient_view.close()
         services, live, entry_id = self._services, self._live, self.visit.entry.id
@@ -207,6 +208,7 @@ class SessionScreen(QFrame):
     def _summarise(self, entry: "SessionEntry") -> None:
         from faradic_ui.shell.history import SessionSummary
 
+        self.saved = True
         self._show_notice("")
         self.summary = SessionSummary(self._services, self.visit.patient, entry)
         self._pages.setCurrentIndex(self._pages.addWidget(self.summary))
