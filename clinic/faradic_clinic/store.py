@@ -10,7 +10,8 @@ from pathlib import Path
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
-from faradic_clinic.database import Database
+from faradic_clinic.access import Right
+from faradic_clinic.desk import Desk
 from faradic_clinic.tables import Patient, Prescription, SessionEntry, now
 from faradic_clinic.visits import Comparison, compare, trend_values
 from faradic_core import BadInput, Measure, Plan, Results, home
@@ -37,10 +38,10 @@ class Clinic:
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder or home()
-        self._database = Database(self.folder / "clinic.sqlite")
+        self.desk = Desk(self.folder)
 
     def close(self) -> None:
-        self._database.close()
+        self.desk.close()
 
     def save_patient(
         self,
@@ -57,7 +58,7 @@ class Clinic:
             raise BadInput(f"name: give a name or a code, of {MAX_NAME_LENGTH} characters at most.")
         if born and born > date.today():
             raise BadInput("born: the date of birth is in the future.")
-        with self._database.transaction() as session:
+        with self.desk.writing(Right.REGISTER) as session:
             # Two entries that look alike invite treating one under the other's prescription.
             search_text = _folded(f"{name} {reference}")
             same = Patient.reference == reference if reference else Patient.search_text == search_text
@@ -75,13 +76,13 @@ class Clinic:
         return patient
 
     def patient(self, patient_id: str) -> Patient:
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return _patient(session, patient_id)
 
     def find_patients(self, text: str = "", limit: int = 200) -> list[Patient]:
         """Those whose name or reference holds every word of `text`, by name."""
         words = [Patient.search_text.contains(word, autoescape=True) for word in _folded(text).split()]
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return list(
                 session.scalars(select(Patient).where(*words).order_by(Patient.search_text).limit(limit))
             )
@@ -89,7 +90,7 @@ class Clinic:
     def prescribe(self, patient_id: str, plan: Plan, *, simulated: bool) -> Prescription:
         """The version that holds the plan's limits: the latest, or a new one if they differ."""
         wanted = plan.model_dump(include={"channels", "limits"})
-        with self._database.transaction() as session:
+        with self.desk.writing(Right.PRESCRIBE) as session:
             _patient(session, patient_id)
             latest = session.scalar(_versions(patient_id, plan.therapy, simulated).limit(1))
             if latest and latest.holds(plan):
@@ -103,7 +104,7 @@ class Clinic:
 
     def prescriptions(self, patient_id: str, therapy: str, *, simulated: bool) -> list[Prescription]:
         """Newest first."""
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return list(session.scalars(_versions(patient_id, therapy, simulated)))
 
     def begin_session(
@@ -115,12 +116,12 @@ class Clinic:
         return self.add_session(entry)
 
     def add_session(self, entry: SessionEntry) -> SessionEntry:
-        with self._database.transaction() as session:
+        with self.desk.writing(Right.TREAT) as session:
             session.add(entry)
         return entry
 
     def end_session(self, session_id: str, status: m.Status, results: Results | None) -> SessionEntry:
-        with self._database.transaction() as session:
+        with self.desk.writing(None) as session:
             entry = session.get_one(SessionEntry, session_id)
             entry.state, entry.reason = str(status.state), status.reason
             entry.duration_s, entry.pulses, entry.charge_mc = (
@@ -135,7 +136,7 @@ class Clinic:
         return entry
 
     def set_notes(self, session_id: str, notes: str) -> None:
-        with self._database.transaction() as session:
+        with self.desk.writing(Right.TREAT) as session:
             session.get_one(SessionEntry, session_id).notes = notes
 
     def sessions(
@@ -144,11 +145,11 @@ class Clinic:
         """Newest first."""
         wanted = {"patient_id": patient_id, "therapy": therapy, "simulated": simulated}
         query = select(SessionEntry).filter_by(**{k: v for k, v in wanted.items() if v is not None})
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return list(session.scalars(query.order_by(SessionEntry.started_at.desc())))
 
     def session_of(self, record: Path) -> SessionEntry | None:
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return session.scalar(select(SessionEntry).filter_by(record_name=record.name))
 
     def record_path(self, entry: SessionEntry) -> Path:
@@ -157,7 +158,7 @@ class Clinic:
     def remembered_devices(self) -> list[str]:
         """The addresses that recent sessions used, newest first."""
         recent = select(SessionEntry.devices).order_by(SessionEntry.started_at.desc()).limit(200)
-        with self._database.transaction() as session:
+        with self.desk.reading(Right.READ) as session:
             return list(dict.fromkeys(uri for devices in session.scalars(recent) for uri in devices.values()))
 
     def trends(self, patient_id: str, therapy: str, *, simulated: bool) -> dict[str, Trend]:

@@ -59,6 +59,13 @@ class ClinicLimits(Model):
     max_charge_uc: Annotated[float, _limit("Charge per pulse", "µC", 1000, "Current times width.")] = 1000
 
 
+class Screening(Model):
+    """What the checklist found, for a session that is armed with no screen to ask on (S16)."""
+
+    findings: tuple[str, ...] = ()
+    override_reason: str = ""
+
+
 class Plan(Model):
     """Everything that one session needs to start."""
 
@@ -67,6 +74,7 @@ class Plan(Model):
     devices: dict[str, str]
     channels: dict[str, ChannelLimits] = Field(min_length=1)
     limits: SessionLimits = SessionLimits()
+    screening: Screening = Screening()
     settings: dict[str, Any] = {}
     seed: int = Field(default=0, ge=0, lt=2**32)
 

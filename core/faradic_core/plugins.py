@@ -1,5 +1,6 @@
 """The plugin host. It lists plugins from their metadata alone, and imports one only when asked for it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from typing import Any, Literal
@@ -9,6 +10,7 @@ import pluggy
 from faradic_core import hooks
 from faradic_core.devices import Driver
 from faradic_core.errors import BadInput, suggest
+from faradic_core.folders import managed
 from faradic_core.therapy import API_VERSION, Therapy
 
 Kind = Literal["therapy", "driver"]
@@ -21,6 +23,30 @@ def installed(kind: Kind) -> dict[str, list[Any]]:
     for point in entry_points(group=GROUPS[kind]):
         found.setdefault(point.name, []).append(point)
     return dict(sorted(found.items()))
+
+
+class Admission:
+    """Which plugins a managed installation may import. Until the clinic has spoken, only our own drivers."""
+
+    def __init__(self) -> None:
+        self.verdicts: Mapping[tuple[Kind, str], str] = {}  # why not, or "" for one that may run
+        self.delegated = False  # in a helper process, which imports only what its front has admitted
+
+    def refusal(self, kind: Kind, name: str) -> str:
+        if self.delegated or not managed():
+            return ""
+        if (kind, name) in self.verdicts:
+            return self.verdicts[kind, name]
+        points = installed(kind).get(name, ())  # one that is not installed gets a better message on loading
+        ours = all(kind == "driver" and point.dist.name == "faradic" for point in points)
+        return "" if ours else "Its licence has not been checked."
+
+    def require(self, kind: Kind, name: str) -> None:
+        if reason := self.refusal(kind, name):
+            raise BadInput(f"the {kind} '{name}' is not enabled in this clinic. {reason}")
+
+
+admission = Admission()
 
 
 def describe_error(error: BaseException) -> str:
@@ -44,7 +70,10 @@ class Plugin:
         return cls(name, version, manager.hook)
 
     @classmethod
-    def load(cls, kind: Kind, name: str) -> "Plugin":
+    def load(cls, kind: Kind, name: str, *, admitted: bool = False) -> "Plugin":
+        """The only place that imports a plugin. `admitted` is for a session that has been launched."""
+        if not admitted:
+            admission.require(kind, name)
         found = installed(kind)
         if name not in found:
             raise BadInput(f"no {kind} named '{name}' is installed. {suggest(name, found)}")

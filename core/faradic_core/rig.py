@@ -30,7 +30,7 @@ from faradic_core.errors import BadInput, suggest, validate
 from faradic_core.gate import TELL_AUTHOR, Gate
 from faradic_core.lifecycle import Alarm, Lifecycle, Trip
 from faradic_core.plan import ClinicLimits, Plan
-from faradic_core.plugins import Plugin
+from faradic_core.plugins import Plugin, admission
 from faradic_core.record import FORMAT_VERSION, new_record_path
 from faradic_core.record_reader import Header
 from faradic_core.sensors import SensorWatch
@@ -67,6 +67,17 @@ def launch_for(
     clinic_limits: ClinicLimits | None,
     context: dict[str, str] | None,
 ) -> m.Launch:
+    """Raises BadInput if the plan names a plugin that the clinic has not enabled."""
+    try:
+        admission.require("therapy", plan.therapy)
+    except BadInput as error:
+        raise BadInput(f"therapy: {error}") from None
+    for role, uri in plan.devices.items():
+        address = Address.parse(role, uri, folder)
+        try:
+            admission.require("driver", address.driver)
+        except BadInput as error:
+            raise address.refuse(str(error)) from None
     return m.Launch(
         plan=plan.model_dump(),
         folder=str(folder.absolute()),
@@ -78,10 +89,10 @@ def launch_for(
     )
 
 
-def load_driver(address: Address) -> tuple[Driver, str]:
+def load_driver(address: Address, *, admitted: bool = False) -> tuple[Driver, str]:
     """The driver for an address, and its version."""
     try:
-        plugin = Plugin.load("driver", address.driver)
+        plugin = Plugin.load("driver", address.driver, admitted=admitted)
         driver = plugin.driver()
     except BadInput as error:
         raise address.refuse(str(error)) from None

@@ -42,8 +42,8 @@ def visit(clinic, patient, name, value, simulated=False, therapy="t"):
 
 
 def test_the_migrations_make_exactly_the_tables_in_a_private_file(home):
-    with closing(Database(home / "c.sqlite")) as database, database.engine.connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), Base.metadata) == []
+    with closing(Database(home / "c.sqlite")) as database, database.reading() as session:
+        assert compare_metadata(MigrationContext.configure(session.connection()), Base.metadata) == []
     assert stat.S_IMODE((home / "c.sqlite").stat().st_mode) == 0o600
 
 
@@ -110,13 +110,14 @@ def test_sessions_outlast_the_application_and_give_trends(clinic):
 
 
 def test_a_damaged_or_newer_database_is_named_and_left_alone(clinic, home, tmp_path):
+    clinic.find_patients()
     with closing(sqlite3.connect(home / "clinic.sqlite")) as connection, connection:
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(ClinicUnavailable, match="newer Faradic"):
-        Clinic()
+        Clinic().find_patients()
     (tmp_path / "clinic.sqlite").write_text("not a database" * 100)
     with pytest.raises(ClinicUnavailable, match="not a database"):
-        Clinic(tmp_path)
+        Clinic(tmp_path).find_patients()
     assert (tmp_path / "clinic.sqlite").read_text() == "not a database" * 100
 
 

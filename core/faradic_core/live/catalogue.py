@@ -6,7 +6,7 @@ from faradic_core import messages as m
 from faradic_core.data import Data
 from faradic_core.errors import BadInput
 from faradic_core.live.process import Child
-from faradic_core.plugins import Kind, installed
+from faradic_core.plugins import Kind, admission, installed
 from faradic_core.rig import T, expect
 
 
@@ -38,6 +38,7 @@ class Catalogue:
         ]
 
     def therapy(self, name: str) -> m.TherapyDescription:
+        admission.require("therapy", name)
         return self._expect(m.TherapyDescription, m.Load("therapy", name))
 
     def check_settings(self, therapy: str, settings: dict[str, Any]) -> None:
@@ -50,6 +51,8 @@ class Catalogue:
             self._worker.end()
 
     def _describe(self, kind: Kind, name: str, version: str) -> Listing:
+        if reason := admission.refusal(kind, name):
+            return Listing(name, kind, version, False, reason)
         try:
             if kind == "therapy":
                 return Listing(name, kind, version, True, therapy=self.therapy(name))

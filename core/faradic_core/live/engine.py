@@ -15,7 +15,7 @@ from faradic_core.devices import Link
 from faradic_core.errors import BadInput
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.live.channel import Channel
-from faradic_core.live.process import STOP_SIGNALS, Child, inherited_sockets, settle_memory
+from faradic_core.live.process import STOP_SIGNALS, Child, join_parent, settle_memory
 from faradic_core.live.stop_line import StopLine
 from faradic_core.plugins import describe_error
 from faradic_core.record import Recorder
@@ -255,7 +255,7 @@ class Engine:
 
 
 def main() -> None:
-    front_end, *stop_ends = inherited_sockets()
+    front_end, *stop_ends = join_parent()
     front, stop_line = Channel(front_end), StopLine(*stop_ends)
     for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: None)

@@ -4,7 +4,7 @@ import select
 import signal
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -45,6 +45,8 @@ class LiveSession:
         self.results: Results | None = None
         self.refusal = ""  # why it never became ready; there is then no record
         self.signals: dict[str, list[Samples]] = {}  # whoever plots them empties this
+        # Whether the operator may steer it. Nobody needs leave to stop, pause or finish.
+        self.may_steer: Callable[[], bool] = lambda: True
         self.engine = Child("engine", *stop_line.ends, leader=True)
         self._folder = Path(launch.folder)
         self._raw_views: msgspec.Raw | None = None
@@ -71,7 +73,7 @@ class LiveSession:
         return self._views
 
     def send(self, command: m.Command) -> None:
-        if self._ended:
+        if self._ended or not (isinstance(command, m.Stop | m.Pause | m.Finish) or self.may_steer()):
             return
         if self.opened is None and isinstance(command, m.Stop | m.Finish):
             self._hear()
@@ -125,7 +127,7 @@ class LiveSession:
                 self.opened = message
                 if message.stimulator.real:  # loaded now, since there is no time for it in a rescue
                     address = Address.parse(message.stimulator.role, message.stimulator.uri, self._folder)
-                    self._stimulator = load_driver(address)[0], address
+                    self._stimulator = load_driver(address, admitted=True)[0], address
             case m.Closed():
                 self.status, self.results = message.status, message.results
                 self._end()
@@ -212,7 +214,7 @@ class Front:
         clinic_limits: ClinicLimits | None = None,
         context: dict[str, str] | None = None,
     ) -> LiveSession:
-        """Returns at once. The session then becomes ready, or closes with a `refusal`."""
+        """Returns at once, or raises BadInput. The session then becomes ready, or closes with a `refusal`."""
         launch = launch_for(plan, folder, autopilot, views, clinic_limits, context)
         self.sessions.append(LiveSession(plan, launch, self._stop_line))
         return self.sessions[-1]

@@ -14,6 +14,7 @@ from contextlib import suppress
 from faradic_core import messages as m
 from faradic_core.data import encode
 from faradic_core.live.channel import Channel
+from faradic_core.plugins import admission
 
 # Ctrl-Z is among them, since a suspended application cannot watch over a session.
 STOP_SIGNALS = [
@@ -86,7 +87,9 @@ class Child:
             self.process.stdin.close()
 
 
-def inherited_sockets() -> list[socket.socket]:
+def join_parent() -> list[socket.socket]:
+    """A helper process's first call. Returns the sockets that it was given."""
+    admission.delegated = True
     if sys.platform == "win32":
         return [socket.fromshare(bytes.fromhex(word)) for word in sys.stdin.readline().split()]
     ends = [socket.socket(fileno=int(word)) for word in sys.argv[1:]]

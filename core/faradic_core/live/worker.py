@@ -1,12 +1,12 @@
 """The therapy worker: the only process of a live session in which a procedure runs."""
 
 from faradic_core.live.channel import Channel
-from faradic_core.live.process import die_with_parent, inherited_sockets, settle_memory
+from faradic_core.live.process import die_with_parent, join_parent, settle_memory
 from faradic_core.therapy_host import TherapyHost
 
 
 def main() -> None:
-    channel = Channel(inherited_sockets()[0])
+    channel = Channel(join_parent()[0])
     channel.socket.setblocking(True)  # it has nothing else to attend to, and this saves a system call
     die_with_parent()
     host = TherapyHost(on_setup=settle_memory)

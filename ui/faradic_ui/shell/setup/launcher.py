@@ -4,7 +4,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, Signal
 
-from faradic_core import Plan
+from faradic_core import BadInput, Plan
 from faradic_core import messages as m
 from faradic_core.live.front import LiveSession
 from faradic_ui.shell.services import Services
@@ -55,6 +55,8 @@ class Launcher(QObject):
             (plan, context), self._wanted = self._wanted, None
             try:
                 self.live = self._services.front.launch(plan, context=context)
+            except BadInput as error:
+                self.failed.emit(str(error))
             except OSError as error:
                 words = self.tr(
                     "The session could not start ({}). Close other programs, go back and try again."
