@@ -16,6 +16,7 @@ from faradic_signals.readers import (
     read_recording,
 )
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
+from faradic_signals.spreadsheet import spreadsheet_text
 
 __all__ = [
     "MILLIVOLTS",
@@ -36,6 +37,7 @@ __all__ = [
     "read_evoked",
     "read_imu",
     "read_recording",
+    "spreadsheet_text",
     "standard_unit",
     "up_in_sensor",
 ]

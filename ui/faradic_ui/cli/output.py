@@ -14,6 +14,7 @@ from rich.text import Text
 
 from faradic_core import BadInput, Pulse, Results
 from faradic_core.data import plain
+from faradic_signals import spreadsheet_text
 from faradic_ui.formatting import measure_text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -60,10 +61,6 @@ def print_results(results: Results) -> None:
         print(printable(f"  {measure.label}: {measure_text(measure)}"))
     for warning in results.warnings:
         print(printable(f"  Warning: {warning}"))
-
-
-def spreadsheet_text(cell: str) -> str:
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def check_writable(path: Path | None, option: str) -> None:
