@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import msgspec
@@ -51,6 +51,23 @@ class Database:
             with Session(self.engine, expire_on_commit=False) as session, session.begin():
                 _queue(session.connection())
                 yield session
+
+    @contextmanager
+    def unmigrated(self) -> Iterator[Connection]:
+        """The writers' transaction, on the database as it is. A restore makes the schema itself."""
+        with self._explained(), self.engine.begin() as connection:
+            _queue(connection)
+            yield connection
+
+    def scrub(self) -> bool:
+        """Rid the files of deleted rows. False if a reader elsewhere still holds them."""
+        if not self._file:
+            return True  # a server vacuums itself, and its log is its administrator's
+        with self._explained(), closing(self.engine.raw_connection()) as pooled:
+            cursor = pooled.cursor()  # outside any transaction, as VACUUM needs
+            cursor.execute("VACUUM")
+            cursor.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            return not cursor.fetchall()[0][0]
 
     def close(self) -> None:
         self.engine.dispose()

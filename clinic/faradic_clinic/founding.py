@@ -50,7 +50,7 @@ def found(
                 )
             workstation = None
         else:
-            workstation = _workstation(new_id(), name, database, shared_records)
+            workstation = new_workstation(new_id(), name, database, shared_records)
             workstation.save(folder / _PENDING)
             desk.workstation, desk.login = workstation, Login(operator.user, (Role.ADMINISTRATOR,))
             value = {"id": workstation.clinic_id, "name": name}
@@ -79,7 +79,7 @@ def join(folder: Path, admin: str, password: str, *, database: str = "", shared_
         account = Account.of(authenticate(desk, admin, password, "login.succeeded", desk.database.writing))
         desk.login = Login(account.user, account.roles)
         desk.login.require(Right.ADMINISTER)
-        desk.workstation = _workstation(
+        desk.workstation = new_workstation(
             identity.value["id"], identity.value["name"], database, shared_records
         )
         with desk.database.writing() as session:
@@ -111,7 +111,7 @@ def _has_patients(folder: Path) -> bool:
         return session.scalar(select(Patient.id).limit(1)) is not None
 
 
-def _workstation(clinic_id: str, clinic_name: str, database: str, shared_records: str) -> Workstation:
+def new_workstation(clinic_id: str, clinic_name: str, database: str, shared_records: str) -> Workstation:
     if shared_records:
         shared = Path(shared_records).absolute()
         try:
