@@ -72,7 +72,7 @@ def authenticate(
         salt = str(identity and identity.value["id"]).encode()
         key, right = sha256(passwords.stretch(user, salt, passwords.COST).hex()), False
 
-    # The slow part held up nobody. The answer is given one writer at a time, so parallel guesses gain nothing.
+    # The slow part held up nobody. Answers come one writer at a time, so parallel guesses gain nothing.
     with writing() if writing else desk.writing(None) as session:
         session.execute(delete(LoginFailure).where(LoginFailure.last_at < now() - FORGOTTEN_AFTER))
         failure = session.get(LoginFailure, key) or LoginFailure(user_sha256=key, count=0, last_at=now())

@@ -1,6 +1,7 @@
 """What holds for the whole clinic: its name, its limits and the time until the window locks."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 from sqlalchemy.orm import Session
@@ -14,6 +15,7 @@ from faradic_core.plan import ClinicLimits
 MAX_TEXT_LENGTH = 200
 DEFAULT_IDLE_LOCK_S = 600
 MIN_IDLE_LOCK_S, MAX_IDLE_LOCK_S = 30, 4 * 3600
+_DEFAULTS = {"limits": ClinicLimits().model_dump(), "idle_lock": {"after_s": DEFAULT_IDLE_LOCK_S}}
 
 
 class Settings:
@@ -32,35 +34,39 @@ class Settings:
 
     def set_limits(self, limits: ClinicLimits) -> None:
         """They hold from the next session on."""
-        self._set("limits", limits.model_dump(), ClinicLimits().model_dump())
+        self.change(limits.model_dump())
 
     def idle_lock_s(self) -> int:
         with self._desk.reading(None) as session:
-            setting = session.get(Setting, "idle_lock")
-            return int(setting.value["after_s"]) if setting else DEFAULT_IDLE_LOCK_S
+            return int(_stored(session, "idle_lock").value["after_s"])
 
     def set_idle_lock_s(self, after_s: float) -> None:
-        check_idle_lock(after_s)
-        self._set("idle_lock", {"after_s": round(after_s)}, {"after_s": DEFAULT_IDLE_LOCK_S})
+        self.change({}, after_s)
 
-    def _set(self, key: str, new: dict[str, Any], default: dict[str, Any]) -> None:
+    def change(self, limits: Mapping[str, float], idle_lock_s: float | None = None) -> None:
+        """All of it or none. What is left out stays as it is."""
         require_managed(self._desk)
+        if idle_lock_s is not None and not MIN_IDLE_LOCK_S <= idle_lock_s <= MAX_IDLE_LOCK_S:
+            raise BadInput(f"idle_lock_s: give {MIN_IDLE_LOCK_S} to {MAX_IDLE_LOCK_S} seconds.")
         with self._desk.writing(Right.ADMINISTER) as session:
-            setting = session.get(Setting, key) or Setting(key=key, value=default)
-            if setting.value != new:
-                self._desk.log(session, f"{key}.changed", old=setting.value, new=new)
-                setting.value = new
-                session.add(setting)
+            wanted = validate(ClinicLimits, {**_stored(session, "limits").value, **limits})
+            self._set(session, "limits", wanted.model_dump())
+            if idle_lock_s is not None:
+                self._set(session, "idle_lock", {"after_s": round(idle_lock_s)})
+
+    def _set(self, session: Session, key: str, new: dict[str, Any]) -> None:
+        if (setting := _stored(session, key)).value != new:
+            self._desk.log(session, f"{key}.changed", old=setting.value, new=new)
+            setting.value = new
+            session.add(setting)
 
 
 def stored_limits(session: Session) -> ClinicLimits:
-    setting = session.get(Setting, "limits")
-    return validate(ClinicLimits, setting.value if setting else {}, "The clinic's limits: ")
+    return validate(ClinicLimits, _stored(session, "limits").value, "The clinic's limits: ")
 
 
-def check_idle_lock(after_s: float) -> None:
-    if not MIN_IDLE_LOCK_S <= after_s <= MAX_IDLE_LOCK_S:
-        raise BadInput(f"idle lock: give {MIN_IDLE_LOCK_S} to {MAX_IDLE_LOCK_S} seconds, not {after_s:g}.")
+def _stored(session: Session, key: str) -> Setting:
+    return session.get(Setting, key) or Setting(key=key, value=_DEFAULTS[key])
 
 
 def require_managed(desk: Desk) -> None:

@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from faradic_ui.cli import clinic
+from faradic_ui.cli.options import Json, OperatorName, PasswordStdin, leading
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.add_typer(clinic.app, name="clinic")
 
-Json = Annotated[bool, typer.Option("--json", help="Write one JSON document to standard output.")]
 Pulses = Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write one row for each pulse.")]
 
 
@@ -20,17 +20,22 @@ Pulses = Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write one 
 def shell(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
 ) -> None:
     """Functional electrical stimulation. With no command, opens the window.
 
     Exit codes: 0 done, 1 a fault or a failed check, 2 bad input.
     """
+    leading.operator, leading.password_stdin = operator, password_stdin
     if version:
         from importlib import metadata
 
         print(f"faradic {metadata.version('faradic')}")
         raise typer.Exit
     if context.invoked_subcommand is None:
+        if operator or password_stdin:
+            context.fail("--operator and --password-stdin go with a command. The window has its own login.")
         from faradic_ui.shell.application import open_shell
 
         raise typer.Exit(open_shell())

@@ -42,6 +42,13 @@ def print_json(document: object) -> None:
     sys.stdout.flush()
 
 
+def print_result(document: object, words: str, as_json: bool) -> None:
+    if as_json:
+        print_json(document)
+    else:
+        print(printable(words))
+
+
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(title=text(title, "bold"), title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     for column in columns:
