@@ -6,15 +6,21 @@ import unicodedata
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faradic_clinic.access import Right
 from faradic_clinic.desk import Desk
-from faradic_clinic.tables import Patient, Prescription, SessionEntry, now
+from faradic_clinic.outbox import Outbox
+from faradic_clinic.prescribing import overrides, prescribe, versions
+from faradic_clinic.record_files import local_path, shared_path
+from faradic_clinic.session_log import outcome, totals
+from faradic_clinic.storable import storable
+from faradic_clinic.tables import Override, Patient, Prescription, SessionEntry, now
 from faradic_clinic.visits import Comparison, compare, trend_values
-from faradic_core import BadInput, Measure, Plan, Results, home
+from faradic_core import BadInput, Plan, Results, home
 from faradic_core import messages as m
 
 MAX_NAME_LENGTH = 200
@@ -39,8 +45,10 @@ class Clinic:
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder or home()
         self.desk = Desk(self.folder)
+        self.outbox = Outbox(self.desk)
 
     def close(self) -> None:
+        self.outbox.close()
         self.desk.close()
 
     def save_patient(
@@ -56,6 +64,9 @@ class Clinic:
         name, reference = " ".join(name.split()), reference.strip()
         if not name or max(len(name), len(reference)) > MAX_NAME_LENGTH:
             raise BadInput(f"name: give a name or a code, of {MAX_NAME_LENGTH} characters at most.")
+        for key, text in (("name", name), ("reference", reference)):
+            if storable(text) != text:
+                raise BadInput(f"{key}: it holds a character that is not text. Type it again.")
         if born and born > date.today():
             raise BadInput("born: the date of birth is in the future.")
         with self.desk.writing(Right.REGISTER) as session:
@@ -70,47 +81,59 @@ class Clinic:
                         else f"name: {other.name} is already listed. Add a reference or a date of birth."
                     )
             patient = _patient(session, patient_id) if patient_id else Patient()
-            patient.name, patient.reference, patient.born, patient.notes = name, reference, born, notes
-            patient.search_text = search_text
+            given = {"name": name, "reference": reference, "born": born, "notes": storable(notes)}
+            new = {key: value for key, value in given.items() if getattr(patient, key) != value}
+            old = {key: getattr(patient, key) for key in new} if patient_id else None
+            for key, value in (given | {"search_text": search_text}).items():
+                setattr(patient, key, value)
             session.add(patient)
+            session.flush()
+            if new:
+                action = "patient.changed" if patient_id else "patient.added"
+                self.desk.log(session, action, patient_id=patient.id, personal={"old": old, "new": new})
         return patient
 
     def patient(self, patient_id: str) -> Patient:
         with self.desk.reading(Right.READ) as session:
             return _patient(session, patient_id)
 
+    def patient_known_as(self, id_or_reference: str) -> Patient | None:
+        """Never by name, which two patients can share."""
+        key = storable(id_or_reference).strip()
+        with self.desk.reading(Right.READ) as session:
+            by_reference = select(Patient).filter_by(reference=key)
+            return (session.get(Patient, key) or session.scalar(by_reference)) if key else None
+
     def find_patients(self, text: str = "", limit: int = 200) -> list[Patient]:
-        """Those whose name or reference holds every word of `text`, by name."""
+        """Those whose name or reference holds every word of `text`, or whose id it is, by name."""
+        text = storable(text)
         words = [Patient.search_text.contains(word, autoescape=True) for word in _folded(text).split()]
         with self.desk.reading(Right.READ) as session:
-            return list(
-                session.scalars(select(Patient).where(*words).order_by(Patient.search_text).limit(limit))
-            )
+            if patient := session.get(Patient, text.strip()):
+                return [patient]
+            # A server's own collation would give another order than SQLite's.
+            order = Patient.search_text.collate("BINARY" if session.get_bind().name == "sqlite" else "C")
+            return list(session.scalars(select(Patient).where(*words).order_by(order).limit(limit)))
 
     def prescribe(self, patient_id: str, plan: Plan, *, simulated: bool) -> Prescription:
         """The version that holds the plan's limits: the latest, or a new one if they differ."""
-        wanted = plan.model_dump(include={"channels", "limits"})
         with self.desk.writing(Right.PRESCRIBE) as session:
-            _patient(session, patient_id)
-            latest = session.scalar(_versions(patient_id, plan.therapy, simulated).limit(1))
-            if latest and latest.holds(plan):
-                return latest
-            version = latest.version + 1 if latest else 1
-            prescription = Prescription(
-                patient_id=patient_id, therapy=plan.therapy, simulated=simulated, version=version, **wanted
-            )
-            session.add(prescription)
-        return prescription
+            return prescribe(self.desk, session, _patient(session, patient_id).id, plan, simulated)
 
     def prescriptions(self, patient_id: str, therapy: str, *, simulated: bool) -> list[Prescription]:
         """Newest first."""
         with self.desk.reading(Right.READ) as session:
-            return list(session.scalars(_versions(patient_id, therapy, simulated)))
+            return list(session.scalars(versions(patient_id, therapy, simulated)))
+
+    def overrides(self, patient_id: str, therapy: str, *, simulated: bool) -> list[Override]:
+        """Those that stand, newest first."""
+        with self.desk.reading(Right.READ) as session:
+            return overrides(session, patient_id, therapy, simulated)
 
     def begin_session(
         self, prescription: Prescription, plan: Plan, opened: m.Opened, record: Path
     ) -> SessionEntry:
-        """Index a session as it is armed, so that it is listed even if the application then dies."""
+        """Index a session directly. One that is about to run goes through `Treatment`."""
         entry = SessionEntry.of(plan, opened, prescription.patient_id, record.name, now())
         entry.prescription_id = prescription.id
         return self.add_session(entry)
@@ -118,26 +141,39 @@ class Clinic:
     def add_session(self, entry: SessionEntry) -> SessionEntry:
         with self.desk.writing(Right.TREAT) as session:
             session.add(entry)
+            session.flush()
+            new = {"therapy": entry.therapy, "simulated": entry.simulated}
+            self._log(session, "session.added", entry, new=new)
         return entry
 
     def end_session(self, session_id: str, status: m.Status, results: Results | None) -> SessionEntry:
-        with self.desk.writing(None) as session:
-            entry = session.get_one(SessionEntry, session_id)
-            entry.state, entry.reason = str(status.state), status.reason
-            entry.duration_s, entry.pulses, entry.charge_mc = (
-                status.running_s,
-                status.pulses,
-                status.charge_mc,
-            )
-            if results:
-                fields = Measure.__struct_fields__
-                entry.measures = [{name: getattr(item, name) for name in fields} for item in results.measures]
-                entry.next_settings = results.next_settings
+        columns = storable(outcome(status, results))
+        self.outbox.deliver_events()
+        with self.desk.writing(Right.TREAT) as session:
+            entry = _entry(session, session_id)
+            self._log(session, "session.ended", entry, old={"state": entry.state}, new=totals(columns))
+            for column, value in columns.items():
+                setattr(entry, column, value)
         return entry
 
     def set_notes(self, session_id: str, notes: str) -> None:
+        notes = storable(notes)
+        self.outbox.deliver_events()  # the session, or older notes, may still be waiting
         with self.desk.writing(Right.TREAT) as session:
-            session.get_one(SessionEntry, session_id).notes = notes
+            entry = _entry(session, session_id)
+            if entry.notes != notes:
+                self._log(session, "notes.changed", entry, personal={"old": entry.notes, "new": notes})
+                entry.notes = notes
+
+    def note_export(
+        self, what: str, patient_id: str = "", *, subject: str = "", path: Path | None = None
+    ) -> None:
+        """Call before writing the file. `what` is its kind, such as "report", and `subject` its session."""
+        with self.desk.writing(Right.EXPORT) as session:
+            personal = {"file": storable(str(path))} if path else None
+            self.desk.log(
+                session, f"{what}.exported", patient_id=patient_id, subject=subject, personal=personal
+            )
 
     def sessions(
         self, patient_id: str, therapy: str | None = None, *, simulated: bool | None = None
@@ -150,10 +186,13 @@ class Clinic:
 
     def session_of(self, record: Path) -> SessionEntry | None:
         with self.desk.reading(Right.READ) as session:
-            return session.scalar(select(SessionEntry).filter_by(record_name=record.name))
+            return session.scalar(select(SessionEntry).filter_by(record_name=storable(record.name)))
 
     def record_path(self, entry: SessionEntry) -> Path:
-        return self.folder / "records" / entry.record_name
+        """On this workstation, or else in the shared folder."""
+        self.desk.require(Right.READ)
+        local, shared = local_path(self.desk, entry.record_name), shared_path(self.desk, entry.record_name)
+        return shared if shared and not local.exists() else local
 
     def remembered_devices(self) -> list[str]:
         """The addresses that recent sessions used, newest first."""
@@ -176,13 +215,17 @@ class Clinic:
         alike = reversed(self.sessions(entry.patient_id, simulated=entry.simulated))
         return compare([other for other in alike if other.started_at.astimezone().date() == day])
 
+    def _log(self, session: Session, action: str, entry: SessionEntry, **details: Any) -> None:
+        self.desk.log(session, action, patient_id=entry.patient_id, subject=entry.id, **details)
+
 
 def _patient(session: Session, patient_id: str) -> Patient:
-    if patient := session.get(Patient, patient_id):
+    if patient := session.get(Patient, storable(patient_id)):
         return patient
     raise BadInput(f"There is no patient with the id {patient_id}. Choose one from the list.")
 
 
-def _versions(patient_id: str, therapy: str, simulated: bool) -> Select[Prescription]:
-    query = select(Prescription).filter_by(patient_id=patient_id, therapy=therapy, simulated=simulated)
-    return query.order_by(Prescription.version.desc())
+def _entry(session: Session, session_id: str) -> SessionEntry:
+    if entry := session.get(SessionEntry, session_id):
+        return entry
+    raise BadInput("That session is not in the index. Choose one from the patient's history.")
