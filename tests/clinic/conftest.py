@@ -4,6 +4,7 @@ import pytest
 
 from faradic_core.plugins import admission
 from tests.clinic.managed import found_clinic
+from tests.clinic.postgres import postgres  # noqa: F401
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
