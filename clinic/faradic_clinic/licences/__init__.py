@@ -1,7 +1,16 @@
 """Signed licences, and which plugins they let a managed clinic import."""
 
 from faradic_clinic.licences.document import Grant, Licence, read_file
-from faradic_clinic.licences.issuing import IssuerKey, grant, issue, keygen, public_path, read_issuer
+from faradic_clinic.licences.issuing import (
+    IssuerKey,
+    grant,
+    identify,
+    issue,
+    keygen,
+    public_path,
+    read_issuer,
+    save,
+)
 from faradic_clinic.licences.judging import WARNING_DAYS, LicenceState
 from faradic_clinic.licences.register import IssuerState, Licences, PluginState
 
@@ -15,9 +24,11 @@ __all__ = [
     "Licences",
     "PluginState",
     "grant",
+    "identify",
     "issue",
     "keygen",
     "public_path",
     "read_file",
     "read_issuer",
+    "save",
 ]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from packaging.specifiers import InvalidSpecifier, SpecifierSet
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from faradic_clinic.settings import one_line
 from faradic_clinic.signing import SigningKey, is_signed
 from faradic_core import BadInput, Model, validate
 from faradic_core.plugins import Kind
@@ -20,15 +21,7 @@ _CALLED = {LICENCE: "a licence", PUBLIC_KEY: "an issuer's public key", SECRET_KE
 _PURPOSE = "licence"
 
 
-def _one_line(text: str) -> str:
-    text = " ".join(text.split())
-    # Joiners are part of Persian and Indic spelling.
-    if not 0 < len(text) <= 200 or not text.replace("\u200c", "").replace("\u200d", "").isprintable():
-        raise ValueError("write 1 to 200 printable characters.")
-    return text
-
-
-Name = Annotated[str, AfterValidator(_one_line)]
+Name = Annotated[str, AfterValidator(lambda text: one_line(text, "name")), Field(min_length=1)]
 
 
 class Files(Model):
@@ -83,7 +76,7 @@ class Licence(Model):
 @dataclass(frozen=True)
 class Document:
     licence: Licence
-    text: str
+    text: str  # in ASCII, which any database can hold
     intact: bool  # signed, as it stands, by the key that it names
 
     @classmethod
@@ -99,7 +92,7 @@ class Document:
                 f"The licence was edited or damaged. Ask its issuer for a copy. ({first})"
             ) from None
         intact = isinstance(signature, str) and is_signed(licence.issuer_key, signature, _PURPOSE, content)
-        return cls(licence, readable(whole), intact)
+        return cls(licence, json.dumps(whole), intact)
 
 
 def envelope(form: str, **content: object) -> dict[str, object]:

@@ -10,7 +10,8 @@ from pathlib import Path
 from pydantic import field_validator
 
 from faradic_clinic.licences import digest, document
-from faradic_clinic.licences.document import PUBLIC_KEY, SECRET_KEY, Grant, Licence, Name
+from faradic_clinic.licences.document import PUBLIC_KEY, SECRET_KEY, Document, Grant, Licence, Name
+from faradic_clinic.private_files import write_private
 from faradic_clinic.signing import SigningKey, fingerprint
 from faradic_clinic.tables import new_id, now
 from faradic_core import BadInput, Model, suggest, validate
@@ -131,3 +132,15 @@ def issue(
         "plugins": plugins,
     }
     return validate(Licence, terms).signed(key)
+
+
+def save(path: Path, text: str) -> Licence:
+    """Replaces an older licence, but no other file: a slip must not destroy a key."""
+    licence = Document.parse(text).licence
+    try:
+        if path.is_file() and path.stat().st_size:
+            document.parse(path, document.LICENCE)
+    except BadInput:
+        raise BadInput(f"{path} exists, and is not a licence. Choose another name.") from None
+    write_private(path, text.encode())
+    return licence

@@ -47,6 +47,8 @@ class Judge:
         except BadInput:
             found = None
         if found is None or found.licence.id != row.id:
+            if row.revoked_at:
+                return LicenceState(row.id, "revoked", f"Licence {row.id[:8]} was revoked. {_GET_ONE}")
             cure = "Run `faradic licence install FILE` with the original, or revoke it."
             return LicenceState(row.id, "altered", f"Licence {row.id[:8]} was edited or damaged. {cure}")
         return self.state(found, revoked=row.revoked_at is not None)
@@ -138,7 +140,7 @@ def cover(
                 fitting.append(state)
     if "" in reasons:
         return "", _last_day(fitting)
-    reasons += [state.problem for state in states if not state.plugins]  # it may have named this one
+    reasons += [state.problem for state in states if state.status == "altered" and not state.plugins]
     none = "It has no licence. Get one (`faradic licence issue`), and run `faradic licence install FILE`."
     return next(iter(reasons), none), None
 

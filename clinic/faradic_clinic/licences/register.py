@@ -10,12 +10,13 @@ from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from faradic_clinic.access import Right
-from faradic_clinic.desk import Desk
+from faradic_clinic.desk import IDENTITY, Desk
 from faradic_clinic.licences.document import Document, read_file
 from faradic_clinic.licences.issuing import IssuerKey, read_issuer
 from faradic_clinic.licences.judging import WARNING_DAYS, Judge, LicenceState, cover, is_bundled_driver
+from faradic_clinic.settings import require_managed
 from faradic_clinic.signing import fingerprint
-from faradic_clinic.tables import AuditEntry, EnabledPlugin, InstalledLicence, Issuer, now
+from faradic_clinic.tables import AuditEntry, EnabledPlugin, InstalledLicence, Issuer, Setting, now
 from faradic_core import BadInput, suggest, validate
 from faradic_core.plugins import GROUPS, Kind, admission, describe_error, installed
 
@@ -50,7 +51,7 @@ class PluginState:
         """Why it may not run, or ""."""
         if self.licence_problem or self.switched_on:
             return self.licence_problem
-        return f"It is licensed, but switched off. An administrator can run `faradic plugins enable {self.name}`."
+        return f"It is switched off. An administrator can run `faradic plugins enable {self.name}`."
 
 
 class Licences:
@@ -72,7 +73,7 @@ class Licences:
         return IssuerState.of(row)
 
     def distrust(self, issuer: str) -> IssuerState:
-        """By name, public key or the start of its fingerprint. Its licences fail until it is trusted again."""
+        """By name, public key or the start of its fingerprint. Its licences fail until it is trusted."""
         with self._changing() as session:
             rows = [
                 row
@@ -209,20 +210,15 @@ class Licences:
 
     @contextmanager
     def _changing(self) -> Iterator[Session]:
-        if not self._desk.managed:
-            raise BadInput(
-                "This installation is open, so every plugin runs without a licence. "
-                "`faradic clinic init` makes it managed."
-            )
+        require_managed(self._desk)
         with self._desk.writing(Right.ADMINISTER) as session:
             yield session
 
     def _judge(self, session: Session) -> Judge:
-        here = self._desk.workstation
-        assert here is not None  # the desk opens a managed database only for one of its workstations
+        clinic = session.get_one(Setting, IDENTITY).value
         issuers = {row.public_key: row for row in session.scalars(select(Issuer))}
         today = now().date()
-        return Judge(here.clinic_name, here.clinic_id, issuers, today, max(today, _trail_day(session)))
+        return Judge(clinic["name"], clinic["id"], issuers, today, max(today, _trail_day(session)))
 
 
 def _trail_day(session: Session) -> date:

@@ -7,11 +7,14 @@ from typing import Annotated
 
 import typer
 
-from faradic_ui.cli import clinic
+from faradic_ui.cli import audit, clinic, licence, plugins
 from faradic_ui.cli.options import Json, OperatorName, PasswordStdin, leading
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.add_typer(plugins.app, name="plugins")
 app.add_typer(clinic.app, name="clinic")
+app.add_typer(licence.app, name="licence")
+app.add_typer(audit.app, name="audit")
 
 Pulses = Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write one row for each pulse.")]
 
@@ -122,14 +125,6 @@ def analyze(context: typer.Context, therapy: str) -> None:
     from faradic_ui.cli.analysing import analyze as run_analysis
 
     run_analysis(therapy, context.args)
-
-
-@app.command()
-def plugins(json: Json = False) -> None:
-    """List the installed therapies and drivers."""
-    from faradic_ui.cli import listing
-
-    listing.plugins(json)
 
 
 @app.command()

@@ -3,6 +3,7 @@
 from faradic_core.live.catalogue import Catalogue, Listing
 from faradic_hal.ble import scan as bluetooth
 from faradic_hal.ports import survey_ports
+from faradic_ui.cli.login import admit_plugins
 from faradic_ui.cli.output import print_json, print_table, printable
 
 
@@ -12,6 +13,7 @@ def _title(listing: Listing) -> str:
 
 
 def plugins(as_json: bool) -> None:
+    admit_plugins()
     with Catalogue() as catalogue:
         found = catalogue.listings("therapy") + catalogue.listings("driver")
     if as_json:
@@ -25,14 +27,18 @@ def plugins(as_json: bool) -> None:
 
 
 def devices(extra_ports: list[str], listen: bool, scan: bool, as_json: bool) -> None:
+    admit_plugins()
     with Catalogue() as catalogue:
-        drivers = {p.name: p.driver for p in catalogue.listings("driver") if p.driver}
+        found = catalogue.listings("driver")
+    drivers = {p.name: p.driver for p in found if p.driver}
+    refused = [{"name": p.name, "reason": p.reason} for p in found if not p.enabled]
     ports = survey_ports(extra_ports, listen)
     nearby = bluetooth.scan() if scan else None
     if as_json:
         fields = ("title", "abilities", "example_uri", "checked_against", "has_emulator")
         described = [{"name": name, **{f: getattr(d, f) for f in fields}} for name, d in drivers.items()]
-        print_json({"ports": ports, "drivers": described} | ({"bluetooth": nearby} if nearby else {}))
+        document: dict[str, object] = {"ports": ports, "drivers": described, "not_enabled": refused}
+        print_json(document | ({"bluetooth": nearby} if nearby else {}))
         return
     rows = [
         (
@@ -43,6 +49,8 @@ def devices(extra_ports: list[str], listen: bool, scan: bool, as_json: bool) -> 
         for name, d in drivers.items()
     ]
     print_table("Drivers (none has been tested on hardware)", ("Address", "Gives", "Checked against"), rows)
+    for driver in refused:
+        print(printable(f"The driver {driver['name']} is not enabled. {driver['reason']}"))
     if not ports:
         print("No serial ports found. Plug the device in and switch it on.")
     for port in ports:
