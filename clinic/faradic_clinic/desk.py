@@ -9,7 +9,8 @@ from typing import Any
 from sqlalchemy.orm import Session
 
 from faradic_clinic.access import Denied, Login, Right, Role
-from faradic_clinic.audit.chain import Event, append
+from faradic_clinic.audit.chain import Event, append, head
+from faradic_clinic.audit.checkpoints import Witness
 from faradic_clinic.database import ClinicUnavailable, Database
 from faradic_clinic.tables import Operator, Setting
 from faradic_clinic.workstation import Workstation
@@ -63,10 +64,30 @@ class Desk:
 
     @contextmanager
     def writing(self, right: Right | None) -> Iterator[Session]:
-        """A change and its entry in the trail are stored together, or not at all."""
+        """A change and its entry in the trail are stored together, or not at all. New entries are signed."""
+        signed = None
         with self.database.writing() as session:
             self._check(session, right)
+            if witness := self.witness():
+                before = head(session)
+                witness.record(session, self.who, witness.breaks(session))
             yield session
+            if witness and head(session) != before:
+                signed = witness.sign(session)
+        if witness and signed:
+            witness.keep(signed)
+
+    @contextmanager
+    def joining(self, session: Session, workstation: Workstation) -> Iterator[None]:
+        """Around a new workstation's first entries, in a session of `Database.writing`."""
+        self.workstation = workstation
+        witness = Witness(self.folder, workstation)
+        witness.begin(session, self.who)
+        yield
+        witness.keep(witness.sign(session))  # if the commit fails, this key is never used
+
+    def witness(self) -> Witness | None:
+        return Witness(self.folder, self.workstation) if self.workstation else None
 
     def event(self, action: str, **details: Any) -> Event:
         """`details` are fields of `Event`."""

@@ -55,9 +55,10 @@ def found(
             desk.workstation, desk.login = workstation, Login(operator.user, (Role.ADMINISTRATOR,))
             value = {"id": workstation.clinic_id, "name": name}
             session.add(Setting(key=IDENTITY, value=value))
-            desk.log(session, "clinic.founded", subject=workstation.clinic_id, new=value)
-            _log_joining(desk, session, workstation)
-            enrol(desk, session, operator)
+            with desk.joining(session, workstation):
+                desk.log(session, "clinic.founded", subject=workstation.clinic_id, new=value)
+                _log_joining(desk, session, workstation)
+                enrol(desk, session, operator)
     if workstation:
         _settle(folder, workstation)
     else:  # the database was done before the interruption
@@ -82,7 +83,7 @@ def join(folder: Path, admin: str, password: str, *, database: str = "", shared_
         desk.workstation = new_workstation(
             identity.value["id"], identity.value["name"], database, shared_records
         )
-        with desk.database.writing() as session:
+        with desk.database.writing() as session, desk.joining(session, desk.workstation):
             _log_joining(desk, session, desk.workstation)
         _settle(folder, desk.workstation)
 
@@ -141,5 +142,3 @@ def _log_joining(desk: Desk, session: Session, workstation: Workstation) -> None
 def _settle(folder: Path, workstation: Workstation) -> None:
     workstation.save(folder)
     shutil.rmtree(folder / _PENDING, ignore_errors=True)
-    with closing(Desk(folder)) as desk, desk.writing(None):
-        pass  # which signs the trail so far

@@ -211,9 +211,9 @@ class AuditEntry(Base):
     """Append-only, by triggers. Its columns are the text that was hashed, so no database can reformat it."""
 
     __tablename__ = "audit"
-    __table_args__ = tuple(
-        Index(f"ix_audit_{name}", name, "number")
-        for name in ("who", "action", "patient_id", "subject", "time")
+    __table_args__ = (
+        Index("ix_audit_who", "who", "action", "number", "patient_id"),
+        *(Index(f"ix_audit_{name}", name, "number") for name in ("action", "patient_id", "subject", "time")),
     )
 
     number: Mapped[int] = mapped_column(BigInteger, primary_key=True, autoincrement=False)  # from 1

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from pathlib import Path
 
 import msgspec
@@ -12,7 +12,7 @@ from sqlalchemy import Connection, inspect
 from sqlalchemy.exc import DataError, IntegrityError
 from sqlalchemy.orm import Session
 
-from faradic_clinic.audit.chain import append
+from faradic_clinic.audit.checkpoints import CHECKPOINT_FILE
 from faradic_clinic.backup import rows
 from faradic_clinic.backup.archive import CHUNK_BYTES, FILES, TABLES, Archive, Manifest, Progress, opened
 from faradic_clinic.backup.making import RECORDS
@@ -81,6 +81,7 @@ def restore(
                 staged = Path(scratch, DATABASE_FILE)
                 with closing(Database(database or staged)) as target, target.unmigrated() as connection:
                     _fill(connection, target.name, source)
+                    undo.callback((folder / CHECKPOINT_FILE).unlink, missing_ok=True)
                     _log(connection, folder, archive, workstation)
                     for name, file in targets.items():
                         _make_folder(file.parent, undo)
@@ -179,4 +180,5 @@ def _log(connection: Connection, folder: Path, archive: Archive, workstation: Wo
         new |= {"name": workstation.name, "public_key": workstation.key.public}
     here = workstation.id if workstation else ""
     with closing(Desk(folder)) as desk, Session(connection) as session:
-        append(session, desk.event("clinic.restored", workstation_id=here, subject=here, new=new))
+        with desk.joining(session, workstation) if workstation else nullcontext():
+            desk.log(session, "clinic.restored", subject=here, new=new)

@@ -56,13 +56,14 @@ def _key(name: str) -> sa.Column[str]:
 
 
 def _create_audit_trail() -> None:
-    searched = ("who", "action", "patient_id", "subject", "time")
+    searched = ("action", "patient_id", "subject", "time")
     op.create_table(
         "audit",
         sa.Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
         sa.Column("id", sa.Text, nullable=False, unique=True),
-        *required(sa.Text, *searched, "workstation_id", "old", "new", "personal_sha256", "hash"),
+        *required(sa.Text, *searched, "who", "workstation_id", "old", "new", "personal_sha256", "hash"),
     )
+    op.create_index("ix_audit_who", "audit", ["who", "action", "number", "patient_id"])
     for name in searched:
         op.create_index(f"ix_audit_{name}", "audit", [name, "number"])
     op.create_table(
