@@ -34,11 +34,16 @@ class Orientation:
         """One quaternion for each row. A row that is not finite gives NaN and does not reach the filter."""
         gyr = np.asarray(gyr_rad_s, dtype=np.float64).reshape(-1, 3)
         acc = np.asarray(acc_m_s2, dtype=np.float64).reshape(-1, 3)
+        if len(gyr) and np.isfinite(np.concatenate((gyr, acc))).all():  # the usual case, and quicker
+            return self._fuse(gyr, acc)
         sound = np.isfinite(gyr).all(axis=1) & np.isfinite(acc).all(axis=1)
         quats = np.full((len(gyr), 4), np.nan)
         if sound.any():
-            rows = np.ascontiguousarray(gyr[sound]), np.ascontiguousarray(acc[sound])
-            quats[sound] = self._filter.updateBatch(*rows)["quat6D"]
+            quats[sound] = self._fuse(gyr[sound], acc[sound])
+        return quats
+
+    def _fuse(self, gyr: Array, acc: Array) -> Array:
+        quats: Array = self._filter.updateBatch(np.array(gyr, order="C"), np.array(acc, order="C"))["quat6D"]
         return quats
 
     def reset(self) -> None:

@@ -6,6 +6,7 @@ from faradic_core import Array
 
 _CHUNK_ROWS = 2048
 _LOW_HZ, _HIGH_HZ = 60.0, 120.0
+_SINE_AND_COSINE = np.array([0, np.pi / 2])
 
 
 class SurfaceEmg:
@@ -27,8 +28,10 @@ class SurfaceEmg:
         mains_hz: float = 50.0,
     ) -> None:
         self._random = np.random.default_rng(seed)
-        self._noise_mv, self._hum_mv, self._mains_hz = noise_mv, hum_mv, mains_hz
-        self._hum_phases = self._random.uniform(0, 2 * np.pi, columns)
+        self._noise_mv, self._mains_rad_s = noise_mv, 2 * np.pi * mains_hz
+        phases = self._random.uniform(0, 2 * np.pi, columns)
+        # Each column's hum is a mix of one sine and one cosine, which saves a sine for every sample.
+        self._hum_mv = hum_mv * np.array([np.cos(phases), np.sin(phases)]) if hum_mv else None
         hz = np.fft.rfftfreq(_CHUNK_ROWS, 1 / rate_hz)
         power = hz**2 / ((hz**2 + _LOW_HZ**2) * (hz**2 + _HIGH_HZ**2) ** 2)
         self._gains = full_mv * np.sqrt(power / power.mean())[:, None]
@@ -39,9 +42,10 @@ class SurfaceEmg:
         rows = len(times_s)
         while self._ahead.shape[1] < rows:
             self._draw()
-        (muscle, baseline), self._ahead = self._ahead[:, :rows], self._ahead[:, rows:]
-        hum = self._hum_mv * np.sin(2 * np.pi * self._mains_hz * times_s[:, None] + self._hum_phases)
-        samples: Array = activation * muscle + baseline + hum
+        ahead, self._ahead = self._ahead, self._ahead[:, rows:]
+        samples: Array = activation * ahead[0, :rows] + ahead[1, :rows]
+        if self._hum_mv is not None:
+            samples += np.sin(self._mains_rad_s * times_s[:, None] + _SINE_AND_COSINE).dot(self._hum_mv)
         return samples
 
     def _draw(self) -> None:

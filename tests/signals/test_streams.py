@@ -23,6 +23,17 @@ def test_filter_matches_sosfilt_however_the_stream_is_cut(rate_hz, cuts):
     np.testing.assert_allclose(output, plain, atol=1e-7)
 
 
+@pytest.mark.parametrize("rate_hz", [250, 1259.259, 16000])
+def test_the_sections_are_those_that_scipy_designs(rate_hz):
+    designed = [
+        *signal.butter(4, 30, "highpass", fs=rate_hz, output="sos"),
+        *signal.butter(2, min(400, 0.45 * rate_hz), "lowpass", fs=rate_hz, output="sos"),
+        *(np.concatenate(signal.iirnotch(hz, hz / 7, fs=rate_hz)) for hz in (50, 60)),
+    ]
+    ours, theirs = (signal.sosfilt(each, NOISE, axis=0) for each in (emg_sections(rate_hz), designed))
+    np.testing.assert_allclose(ours, theirs, atol=1e-10)
+
+
 @pytest.mark.parametrize(
     ("hz", "mains_hz", "least", "most"),
     [
@@ -83,6 +94,10 @@ def test_history_keeps_only_its_span():
     assert values.tolist() == [[7, -7], [8, -8], [9, -9]]
 
 
-def test_importing_leaves_scipy_signal_alone():
-    code = "import sys, faradic_signals, faradic_atc_fes.plugin; sys.exit('scipy.signal' in sys.modules)"
+def test_filtering_leaves_scipy_signal_alone():
+    code = (
+        "import sys, numpy, faradic_signals, faradic_atc_fes.plugin;"
+        "faradic_signals.EmgFilter(1000).process(numpy.ones((100, 2)));"
+        "sys.exit('scipy.signal' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -24,6 +24,11 @@ _REDIAL_S = 0.2
 _AUX_RAIL_MV = 3300.0
 _AUX_SPAN_MV = 9600.0  # of a whole word, at either size
 _BIPOLAR, _DIFFERENCES, _RAMPS = 1, 2, 7
+_MEAN_SHARE = 1 / 32  # the high-pass takes off a running mean, which each sample moves by this share
+_MEAN_ROWS = 64
+_AGES = np.arange(_MEAN_ROWS)[:, None] - np.arange(_MEAN_ROWS)
+_FROM_SAMPLES = np.tril(_MEAN_SHARE * (1 - _MEAN_SHARE) ** _AGES)  # a product is quicker than a loop
+_FROM_MEAN = (1 - _MEAN_SHARE) ** (_AGES[:, :1] + 1)
 
 
 class TrentadueEmulator(Emulator):
@@ -143,8 +148,10 @@ class TrentadueEmulator(Emulator):
             words[:] = numbers[:, None]
         if "lose_samples" in self._faults:
             words = words[numbers * 1000 // stream.rate_hz % 50 >= 20]
-        shifts = [16, 8, 0] if self._field(7, 1) else [8, 0]
-        packet = ((words[:, :, None] >> np.array(shifts)) & 0xFF).astype(np.uint8).tobytes()
+        if self._field(7, 1):
+            packet = words.astype(">u4").view(np.uint8).reshape(-1, 4)[:, 1:].tobytes()
+        else:
+            packet = words.astype(">u2").tobytes()
         if "repeat" in self._faults and self._last_packet:
             packet = self._last_packet
         self._last_packet = packet
@@ -157,15 +164,20 @@ class TrentadueEmulator(Emulator):
         return counts
 
     def _emg_counts(self, millivolts: Array) -> Array:
-        counts = np.nan_to_num(np.array(millivolts, float) / self._mv_per_count)
+        counts = np.divide(millivolts, self._mv_per_count, dtype=float)
+        if not np.isfinite(counts).all():
+            counts = np.nan_to_num(counts)
         if self._field(8, 3) == _DIFFERENCES:
             paired = [index for index in range(counts.shape[1] - 1) if index % 32 != 31]
             counts[:, paired] -= counts[:, [index + 1 for index in paired]]
         if self._field(6, 1):
-            mean = counts[0].copy() if self._mean is None else self._mean
-            for row in counts:
-                mean += (row - mean) / 32
-                row -= mean
+            mean = counts[0] if self._mean is None else self._mean
+            for first in range(0, len(counts), _MEAN_ROWS):
+                part = counts[first : first + _MEAN_ROWS]
+                rows = len(part)
+                means = _FROM_SAMPLES[:rows, :rows].dot(part) + _FROM_MEAN[:rows] * mean
+                part -= means
+                mean = means[-1]
             self._mean = mean
         rail = 2**22 if self._field(7, 1) else 2**15
         if "flat" in self._faults:
@@ -173,5 +185,5 @@ class TrentadueEmulator(Emulator):
         if "saturate" in self._faults:
             counts[:] = rail - 1
         limit = 2**22 if self._wraps else rail  # wrapping is sending only the low bits
-        clipped: Array = np.clip(np.rint(counts), -limit, limit - 1)
+        clipped: Array = np.minimum(np.maximum(np.rint(counts), -limit), limit - 1.0)
         return clipped

@@ -159,7 +159,8 @@ class VirtualSubject:
             self._emg[role] = SurfaceEmg(stream.rate_hz, _MUSCLES + 1, self.plan.seed, hum_mv=0)
         # The last column is the bare noise that every spare input gets.
         inputs = self._emg[role].sample(times_s, np.array([_TENSE_EFFORT * self.tense, 0, 0, 0]))
-        inputs += self.hum_mv * np.sin(2 * np.pi * self.mains_hz * times_s)[:, None]
+        if self.hum_mv:
+            inputs += self.hum_mv * np.sin(2 * np.pi * self.mains_hz * times_s)[:, None]
         sync = np.zeros(len(times_s))
         lasts_s = max(_LASTS_S, 4e-3 * self.artefact_ms)
         self._recent = [each for each in self._recent if each[0].time_s + lasts_s > times_s[0]]
@@ -168,11 +169,12 @@ class VirtualSubject:
             inputs += self._evoked(pulse, name, waves, since_s)
             if name == "test":
                 sync[(since_s >= 0) & (since_s < _SYNC_S)] = _SYNC_MV
-        values: Array = inputs[:, [self._muscles.get(n, _MUSCLES) for n in range(len(stream.names))]]
+        values: Array = inputs.take([self._muscles.get(n, _MUSCLES) for n in range(len(stream.names))], 1)
+        sync_input = self.plan.settings.get("sync_input")
         for column, name in enumerate(stream.names):
             if column + 1 == self.dead_input:
                 values[:, column] = 0
-            elif name in _SYNC_NAMES or column + 1 == self.plan.settings.get("sync_input"):
+            elif name in _SYNC_NAMES or column + 1 == sync_input:
                 values[:, column] = sync
         return values
 

@@ -100,7 +100,7 @@ class VirtualHand:
             hum = np.sin(2 * np.pi * self._mains_hz * times_s)[:, None]
             values = self._emg[role].sample(times_s, 0.0) + 0.5 * self.rail_mv * hum
         rail_mv = min(self.rail_mv, stream.full_scale or math.inf)
-        return np.asarray(np.clip(values, -rail_mv, rail_mv))
+        return np.asarray(np.minimum(np.maximum(values, -rail_mv), rail_mv))
 
     def watch(self, screen: Screen, now_s: float) -> Input | None:
         self._advance(now_s)
