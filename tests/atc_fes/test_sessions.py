@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from faradic_atc_fes.library import presets
-from faradic_atc_fes.plugin import faradic_therapy
-from faradic_core import BadInput, Plan
+from faradic_atc_fes.operator import VirtualClinic
+from faradic_atc_fes.plugin import faradic_procedure, faradic_therapy
+from faradic_atc_fes.settings import Settings
+from faradic_core import BadInput, Plan, Samples, Tick
 from faradic_core.lifecycle import State
 from faradic_core.replay import replay
 from faradic_core.virtual import VirtualRun
@@ -125,13 +127,33 @@ def test_the_demo_is_the_whole_procedure_and_the_patient_s_leg_follows():
     assert max(pulse.current_ma for pulse in alone.delivered) == peaks_ma[-1]
 
 
+def calibration_for(plan):
+    """What the steps before the training find. They stimulate nothing, so they need no devices."""
+    with VirtualRun(plan) as run:
+        setup = run.session.rig.setup
+    clinic, stream, rows = VirtualClinic(plan), setup.streams["emg"], 50
+    procedure = faradic_procedure(Settings(**plan.settings), setup)
+    for first in range(0, 100_000, rows):
+        times_s = np.arange(first, first + rows) / stream.rate_hz
+        now_s, screen = float(times_s[-1]), procedure.screen()
+        if screen.step == "Training":
+            break
+        pressed = clinic.watch(screen, now_s)
+        samples = {"emg": [Samples(first, now_s, clinic.sense("emg", stream, times_s))]}
+        request = procedure.step(Tick(now_s, now_s, True, not first, samples, (pressed,) if pressed else ()))
+        assert not request.trains and not request.halt
+    results = procedure.results()
+    assert screen.step == "Training"
+    assert all(warning.startswith("No pulse was delivered") for warning in results.warnings)
+    return {key: results.next_settings[key] for key in ("threshold_mv", "atc_max", "profile")}
+
+
 @pytest.mark.parametrize("exercise", PRESETS)
 def test_every_exercise_runs_to_completion(exercise):
     channels = PRESETS[exercise]["channels"]
     currents_ma = {name: limits["max_current_ma"] for name, limits in channels.items()}
-    run = complete(
-        plan_for(exercise, current_ma=currents_ma, min_pulse_width_us=dict.fromkeys(channels, 100))
-    )
+    given = {"current_ma": currents_ma, "min_pulse_width_us": dict.fromkeys(channels, 100)}
+    run = complete(plan_for(exercise, **given, **calibration_for(plan_for(exercise, **given))))
     assert not run.results.warnings
     for name in channels:
         found = spans([pulse.time_s for pulse in run.delivered if pulse.channel == name], 0.3)

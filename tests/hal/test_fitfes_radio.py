@@ -59,6 +59,7 @@ def test_the_shortest_mecfes_session(tmp_path):
     settings = {
         "input": 1,
         "saturation_ma": 20,
+        "best_uv": 60,  # tests/mecfes measures it, on the virtual clock
         "tasks": ["Open"],
         "repetitions": 1,
         "hold_s": 0.5,

@@ -24,7 +24,7 @@ def test_a_fault_ends_one_session_a_switch_ends_all_and_a_port_has_one_owner():
         before = len(stimulator.pulses)
         session.send(m.Arm("test"))
         session.send(m.Start())
-        until(lambda: len(stimulator.pulses) > before + 5)
+        until(lambda: len(stimulator.pulses) > before + 5 and session.status.state == "running")
 
     with Emulated("rehastim2") as a, Emulated("rehastim2") as b, Front() as front:
         first, second = front.launch(plan_for(a)), front.launch(plan_for(b))
@@ -37,7 +37,7 @@ def test_a_fault_ends_one_session_a_switch_ends_all_and_a_port_has_one_owner():
         assert not intruder.record.exists() and not a.quiet_for(0.5)
 
         a.inject("electrode")
-        until(lambda: a.quiet_for(0.6))
+        until(lambda: a.quiet_for(0.6) and first.status.state != "running")
         assert not b.quiet_for(0.5) and (first.status.state, second.status.state) == ("faulted", "running")
         a.inject("clear")
         first.send(m.Acknowledge())
@@ -45,6 +45,7 @@ def test_a_fault_ends_one_session_a_switch_ends_all_and_a_port_has_one_owner():
 
         b.inject("emergency_switch")
         until(lambda: a.quiet_for(0.6) and b.quiet_for(0.6))
+        until(lambda: "running" not in (first.status.state, second.status.state))
         assert (first.status.state, second.status.state) == ("stopped", "stopped")
         assert "another session" in first.status.reason and not front.interrupted
         first.send(m.Acknowledge())

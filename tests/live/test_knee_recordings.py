@@ -26,10 +26,8 @@ def assert_same(found, expected, within_s):
 
 
 @pytest.mark.verifies("S18")
-@pytest.mark.parametrize("name", KNEE_FILES)
-def test_the_same_four_bursts_on_the_virtual_clock_from_a_file_and_through_an_amplifier(
-    shared, tmp_path, name
-):
+def test_the_same_four_bursts_on_the_virtual_clock_from_a_file_and_through_an_amplifier(shared, tmp_path):
+    name = "knee_extension_5N.txt"  # tests/atc_fes plays both recordings on the virtual clock
     recording = shared / "data/emg_voluntary" / name
     (tmp_path / name).symlink_to(recording)
 

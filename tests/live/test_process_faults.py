@@ -13,13 +13,15 @@ from tests.real import ALWAYS_ON, PLAN, Emulated, Run, wait_for
 
 # Under the stimulator's own watchdog, so that it is our stop that is seen. S9 alone may take longer.
 WITHIN_S = 1.0
+# The rescue is the one path on which the processes treat drivers differently. tests/hal has the others.
+RESCUED = ("rehastim2", "rehamove3")
 
 
 def send(name, number):
     return lambda run, stimulator, emg: run.processes[name].send_signal(number)
 
 
-def case(name, event, interlock, state="faulted", drivers=("rehastim2", "rehamove3")):
+def case(name, event, interlock, state="faulted", drivers=("rehastim2",)):
     marks = pytest.mark.verifies(interlock)
     return [
         pytest.param(each, event, interlock, state, id=f"{each}, {name}", marks=marks) for each in drivers
@@ -28,13 +30,7 @@ def case(name, event, interlock, state="faulted", drivers=("rehastim2", "rehamov
 
 CASES = [
     case("electrode", lambda run, stimulator, emg: stimulator.inject("electrode"), "S7"),
-    case(
-        "switch",
-        lambda run, stimulator, emg: stimulator.inject("emergency_switch"),
-        "S6",
-        "stopped",
-        ["rehastim2"],
-    ),
+    case("switch", lambda run, stimulator, emg: stimulator.inject("emergency_switch"), "S6", "stopped"),
     case("silent stimulator", lambda run, stimulator, emg: stimulator.inject("silence"), "S12"),
     case("silent EMG", lambda run, stimulator, emg: emg.inject("silence"), "S11"),
     case("Ctrl-C", send("front", signal.SIGINT), "S6", "stopped"),
@@ -42,8 +38,8 @@ CASES = [
     case("SIGTERM to the engine", send("engine", signal.SIGTERM), "S6", "stopped"),
     case("worker killed", send("worker", signal.SIGKILL), "S8"),
     case("worker frozen", send("worker", signal.SIGSTOP), "S8"),
-    case("engine killed", send("engine", signal.SIGKILL), "S10"),
-    case("engine frozen", send("engine", signal.SIGSTOP), "S10"),
+    case("engine killed", send("engine", signal.SIGKILL), "S10", drivers=RESCUED),
+    case("engine frozen", send("engine", signal.SIGSTOP), "S10", drivers=RESCUED),
     case("front killed", send("front", signal.SIGKILL), "S9", None),
     case("front frozen", send("front", signal.SIGSTOP), "S9"),
 ]
