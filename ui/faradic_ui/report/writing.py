@@ -5,6 +5,7 @@ import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication
 
@@ -12,9 +13,14 @@ from faradic_core import BadInput, home
 from faradic_ui.report.digest import read_digest
 from faradic_ui.report.document import Document, Subject
 
+if TYPE_CHECKING:
+    from faradic_clinic import Clinic
 
-def write_report(record: Path, out: Path) -> None:
-    """`out` is replaced whole or not at all, and only its owner can read it."""
+
+def write_report(
+    record: Path, out: Path, clinic: "Clinic | None" = None, subject: Subject | None = None
+) -> None:
+    """`out` is replaced whole or not at all, and only its owner can read it. A managed `clinic` audits it."""
     if out.suffix.lower() != ".pdf" or os.path.realpath(out) == os.path.realpath(record):
         raise BadInput(f"-o: {out} is no name for the report. Give a new one that ends in .pdf.")
     digest = read_digest(record)
@@ -22,7 +28,11 @@ def write_report(record: Path, out: Path) -> None:
         os.environ.pop("QT_QPA_PLATFORMTHEME", None)  # a desktop's theme wants a display
         # Windows needs no display, and has no fonts offscreen.
         QApplication(["faradic", "-platform", "windows" if sys.platform == "win32" else "offscreen"])
-    subject = _subject(record, str(digest.header.plan.get("patient", "")))
+    named = str(digest.header.plan.get("patient", ""))
+    if subject is None:
+        subject = (
+            _audited_subject(clinic, record, named, out) if clinic else _subject_if_listed(record, named)
+        )
     content = Document(digest, subject, record.name).pdf()
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".faradic-") as folder:
@@ -35,26 +45,38 @@ def write_report(record: Path, out: Path) -> None:
         raise BadInput(f"Cannot write {out}: {error.strerror}. Choose another path.") from None
 
 
-def _subject(record: Path, planned_name: str) -> Subject:
+def _subject_if_listed(record: Path, planned_name: str) -> Subject:
+    """In an open installation, where a report needs no database."""
     if not (home() / "clinic.sqlite").is_file():
         return Subject(planned_name)
     from faradic_clinic import Clinic, ClinicUnavailable
 
     try:
         with closing(Clinic()) as clinic:
-            if (entry := clinic.session_of(record)) is None:
-                return Subject(planned_name)
-            patient, comparisons = clinic.patient(entry.patient_id), clinic.comparisons(entry)
+            return subject_of(clinic, record, planned_name)
     except ClinicUnavailable:
         warning = QApplication.translate(
             "Document", "The clinic database cannot be read, so the patient is named as in the record."
         )
         return Subject(planned_name, warning=warning)
+
+
+def _audited_subject(clinic: "Clinic", record: Path, planned_name: str, out: Path) -> Subject:
+    entry = clinic.session_of(record)
+    patient = clinic.patient(entry.patient_id) if entry else clinic.patient_known_as(planned_name)
+    clinic.note_export("report", patient.id if patient else "", subject=entry.id if entry else "", path=out)
+    return subject_of(clinic, record, planned_name)
+
+
+def subject_of(clinic: "Clinic", record: Path, planned_name: str) -> Subject:
+    if (entry := clinic.session_of(record)) is None:
+        return Subject(planned_name)
+    patient = clinic.patient(entry.patient_id)
     return Subject(
         patient.name,
         patient.reference,
         patient.born,
         entry.notes,
-        comparisons=comparisons,
+        comparisons=clinic.comparisons(entry),
         session_id=entry.id,
     )
