@@ -29,6 +29,14 @@ def stimulating(qtbot, window, name, stimulator):
     return screen
 
 
+def outcome(qtbot, window, screen):
+    """The session's entry in the index, which gets its outcome through the outbox, in its own time."""
+    sessions, patient_id = window.services.clinic().sessions, screen.visit.patient.id
+    until(qtbot, lambda: any(entry.record_sha256 for entry in sessions(patient_id)))
+    (entry,) = sessions(patient_id)
+    return entry
+
+
 def newest_ma(stimulator):
     return stimulator.pulses[-1].current_ma
 
@@ -75,7 +83,7 @@ def test_a_whole_visit_with_an_electrode_error(qtbot, window, monkeypatch):
         qtbot.keyClicks(screen.page.notes, "tired - <i>a little</i>")
         press(qtbot, screen.finish_button)
         until(qtbot, lambda: stimulator.quiet_for(0.3) and "Bursts" in words(screen))
-    (entry,) = window.services.clinic().sessions(screen.visit.patient.id)
+    entry = outcome(qtbot, window, screen)
     assert (entry.state, entry.notes, entry.simulated) == ("completed", "tired - <i>a little</i>", False)
     press(qtbot, screen.done_button)
     assert window.flow.isVisible() and not window.sessions
@@ -122,7 +130,7 @@ def test_two_sessions_side_by_side(qtbot, window):
         window.close()
         until(qtbot, lambda: window.isHidden() and b.quiet_for(0.2))
         assert b.host.emulator.mode == 0
-    (entry,) = window.services.clinic().sessions(second.visit.patient.id)
+    entry = outcome(qtbot, window, second)
     assert (entry.state, entry.reason) == ("stopped", "The window was closed.")
 
 

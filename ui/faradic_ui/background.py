@@ -1,7 +1,9 @@
 """Slow work leaves the event loop, which is the heartbeat of every session (S9) and carries STOP."""
 
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, wait
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
@@ -21,7 +23,8 @@ class Background(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._closed = False
-        self._pool = ThreadPoolExecutor(1)
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
+        self._last: Future[Any] | None = None
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     def run(
@@ -32,12 +35,29 @@ class Background(QObject):
         failed: Callable[[str], object],
     ) -> None:
         """`failed` gets words for the user. If `owner` has gone meanwhile, neither is called."""
-        self._pool.submit(job).add_done_callback(lambda job: self._finished.emit((owner, job, done, failed)))
+        if self._last is None:  # not an executor's thread, which Python would wait for at exit
+            threading.Thread(target=self._work, daemon=True).start()
 
-    def close(self) -> None:
-        """Waits for the jobs that remain, since some of them save data."""
+        def finished(future: Future[Any]) -> None:
+            if not self._closed:
+                self._finished.emit((owner, future, done, failed))
+
+        self._last = Future()
+        self._last.add_done_callback(finished)
+        self._jobs.put((job, self._last))
+
+    def close(self, patience_s: float | None = None) -> bool:
+        """Waits for the jobs that remain, since some of them save data. Returns whether they ended."""
         self._closed = True
-        self._pool.shutdown()
+        self._jobs.put(None)
+        return not (self._last and wait([self._last], patience_s).not_done)
+
+    def _work(self) -> None:
+        for job, future in iter(self._jobs.get, None):
+            try:
+                future.set_result(job())
+            except BaseException as error:
+                future.set_exception(error)
 
     def _deliver(
         self, answer: tuple[QObject, Future[Any], Callable[[Any], object], Callable[[str], object]]

@@ -144,6 +144,8 @@ def _style_sheet(c: Colours) -> str:
     QHeaderView::section {{ background: {c.surface}; color: {c.muted}; font-size: 13px; border: none;
         border-bottom: 1px solid {c.border}; padding: 6px 8px; }}
     QFrame[kind="bar"] {{ background: {c.surface}; border-bottom: 1px solid {c.border}; }}
+    QFrame[kind="notice"] {{ background: {c.warning_soft}; border-bottom: 1px solid {c.border};
+        padding-left: 14px; }}
     QFrame[kind="tile"] {{ border: 2px solid {c.border}; border-radius: 10px; }}
     QFrame[kind="active_tile"] {{ border: 2px solid {c.accent}; border-radius: 10px; }}
     QLabel[kind="held"] {{ color: {c.warning}; font-size: 13px; }}

@@ -85,7 +85,7 @@ class PrescriptionEditor(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._channels: list[_Channel] = []
-        self._read_only = False
+        self._read_only = self._fixed = False
         self._main = column(self._headings(_MAIN), spacing=4)
         self._advanced = column(self._headings(_ADVANCED), spacing=4)
         self._limits = Group(resolve(SessionLimits.model_json_schema(), {}))
@@ -151,11 +151,19 @@ class PrescriptionEditor(QWidget):
 
     def set_read_only(self, read_only: bool) -> None:
         self._read_only = read_only
-        self._add.setHidden(read_only)
+        self._add.setHidden(read_only or self._fixed)
         for channel in self._channels:
-            channel.remove.setHidden(read_only)
+            channel.remove.setHidden(read_only or self._fixed)
         for line in self.findChildren(QLineEdit):
             line.setReadOnly(read_only)
+        for channel in self._channels if self._fixed else ():
+            for key in ("name", "output"):
+                channel.fields[key].setEnabled(False)
+
+    def fix_channels(self) -> None:
+        """Leave only the limits open to change."""
+        self._fixed = True
+        self.set_read_only(self._read_only)
 
     def remove(self, channel: _Channel) -> None:
         self._drop(channel)

@@ -36,6 +36,10 @@ class AlarmCard(QFrame):
         self.setAccessibleName(self.tr("Alarm"))
         self.hide()
 
+    def name_action(self, action: str) -> None:
+        self.button.setText(action)
+        self.button.setAccessibleName(action)
+
     def show_alarms(self, alarms: tuple[Alarm, ...], whose: str = "") -> None:
         self.setVisible(bool(alarms))
         if not alarms:

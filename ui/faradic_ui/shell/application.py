@@ -48,6 +48,7 @@ def make_window(application: QApplication, services: Services) -> MainWindow:
     window = MainWindow(services, preferences)
     # After the window is up, and before any session can need the event loop's attention.
     QTimer.singleShot(200, window, lambda: [import_module(name) for name in _LATER])
+    QTimer.singleShot(200, window, window.banners.look)
     return window
 
 

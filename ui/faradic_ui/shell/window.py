@@ -1,6 +1,7 @@
 """The main window: a bar with the tabs and STOP, over the set-up flow, the sessions or a history."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
@@ -10,12 +11,13 @@ from PySide6.QtWidgets import QApplication, QFrame, QGridLayout, QScrollArea, QS
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_ui.shell.alarms import AlarmCard, Siren
+from faradic_ui.shell.login import AccountButton, Banners, Cover, Lock
 from faradic_ui.shell.preferences import Preferences
 from faradic_ui.shell.services import Services, Visit
 from faradic_ui.shell.setup import SetupFlow
 from faradic_ui.shell.stop import StopButton, StopGuard
 from faradic_ui.theme import DARK, LIGHT, theme
-from faradic_ui.widgets import button, column, literal, row, set_kind
+from faradic_ui.widgets import button, column, label, literal, row, set_kind
 
 if TYPE_CHECKING:
     from faradic_clinic import Patient
@@ -36,6 +38,8 @@ class MainWindow(QWidget):
         self._guard = StopGuard(services.front, self)
         self._leaving = False
         self._history: QWidget | None = None
+        self._admin: QWidget | None = None
+        self.lock = Lock(services, self)
         self._tabbed: list[QWidget] = []
 
         self.tabs = QTabBar(expanding=False, drawBase=False, elideMode=Qt.TextElideMode.ElideNone)
@@ -47,10 +51,22 @@ class MainWindow(QWidget):
         self.theme_button.setAccessibleName(self.tr("Switch between light and dark"))
         self.theme_button.setToolTip(self.theme_button.accessibleName())
         self.stop_button = StopButton(services.front)
-        self.tools = row(self.tile_button, self.theme_button, spacing=8)
+        self.admin_button = button(self.tr("Administration"), self.show_administration)
+        self.account_button = AccountButton(services, self.lock)
+        self.lock_button = button(self.tr("Lock"), self.lock.lock)
+        self._brand = label("Faradic", "title")
+        self._brand.setIndent(12)
+        self.tools = row(
+            self.tile_button,
+            self.admin_button,
+            self.account_button,
+            self.lock_button,
+            self.theme_button,
+            spacing=8,
+        )
         bar = QFrame()
         bar.setProperty("kind", "bar")
-        bar.setLayout(top := row((self.tabs, 1), self.tools, self.stop_button, spacing=16))
+        bar.setLayout(top := row((self.tabs, 1), (self._brand, 1), self.tools, self.stop_button, spacing=16))
         top.setContentsMargins(8, 4, 12, 4)
 
         self.elsewhere = AlarmCard(self.tr("Show"))  # for a session that is out of sight
@@ -64,9 +80,17 @@ class MainWindow(QWidget):
         self._grid.setContentsMargins(4, 4, 4, 4)
         self._stack = QStackedWidget()
         self._stack.addWidget(self._tiles)
-        self.setLayout(column(bar, self.elsewhere, (self._stack, 1), spacing=0))
+        self.banners, self.cover = Banners(services), Cover(services, self.lock)
+        self.setLayout(
+            column(bar, self.banners, self.elsewhere, (self._stack, 1), (self.cover, 1), spacing=0)
+        )
         self.tabs.currentChanged.connect(self._arrange)
         self.add_page(self.flow, self.tr("+ New session"))
+        services.login_changed.connect(self._follow_login)
+        self.lock.falling.connect(self._record_notes)
+        self.lock.vacated.connect(self._clear_desk)
+        self._follow_login()
+        self.lock.follow_clinic()
 
         self._timer = QTimer(self, interval=FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._turn)
@@ -100,9 +124,16 @@ class MainWindow(QWidget):
         self._history = history = HistoryScreen(self.services, patient)
         history.new_session_requested.connect(self._start_for)
         self.add_page(history, self.tr("History: {patient}").format(patient=patient.name[:24]))
-        close = button("×", self._close_history, "tab")
-        close.setAccessibleName(self.tr("Close the history"))
-        self.tabs.setTabButton(self.tabs.count() - 1, QTabBar.ButtonPosition.RightSide, close)
+        self._offer_closing(self.tr("Close the history"), self._close_history)
+
+    def show_administration(self) -> None:
+        from faradic_ui.shell.admin import AdminScreen
+
+        if self._admin is None:
+            self._admin = AdminScreen(self.services)
+            self.add_page(self._admin, self.tr("Administration"))
+            self._offer_closing(self.tr("Close the administration"), self._close_administration)
+        self.show_page(self._admin)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Stop first. The window stays until every session has closed and been saved."""
@@ -122,10 +153,46 @@ class MainWindow(QWidget):
         self._timer.stop()
         self.flow.shut_down()
         self._guard.remove()
+        self.lock.remove()
         self.siren.speaker.close()
         self._preferences.tiled = self.tile_button.isChecked()
         self._preferences.width, self._preferences.height = self.width(), self.height()
         self._preferences.save()
+
+    def _follow_login(self) -> None:
+        services, locked = self.services, self.services.locked
+        self.tabs.setVisible(not locked)
+        self._stack.setVisible(not locked)
+        for each in (self.account_button, self.lock_button):
+            each.setVisible(services.managed and not locked)
+        self._brand.setVisible(locked)
+        self.cover.setVisible(locked)
+        self.admin_button.setVisible(services.allows("AUDIT"))
+        self.tabs.setTabText(0, self.tr("+ New session") if services.allows("TREAT") else self.tr("Patients"))
+        self.cover.ask()
+        self._arrange()
+        if locked:
+            self.elsewhere.hide()
+
+    def _record_notes(self) -> None:
+        for screen in self.sessions:
+            screen.page.record_notes()
+
+    def _clear_desk(self) -> None:
+        """Only the sessions pass from one operator to the next."""
+        self._close_history()
+        self._close_administration()
+        self.flow.start_afresh()
+
+    def _offer_closing(self, name: str, close: Callable[[], None]) -> None:
+        cross = button("×", close, "tab")
+        cross.setAccessibleName(name)
+        self.tabs.setTabButton(self.tabs.count() - 1, QTabBar.ButtonPosition.RightSide, cross)
+
+    def _close_administration(self) -> None:
+        if self._admin:
+            self.remove_page(self._admin)
+            self._admin = None
 
     def _close_history(self) -> None:
         if self._history:
@@ -144,12 +211,13 @@ class MainWindow(QWidget):
         screen.dismissed.connect(lambda: self.remove_page(screen))
         self.sessions.append(screen)
         self.add_page(screen, visit.patient.name)
-        screen.setFocus()  # not on a button, which a stray Space would press
+        if not self.services.locked:
+            screen.setFocus()  # not on a button, which a stray Space would press
 
     def _arrange(self) -> None:
         page = self._tabbed[self.tabs.currentIndex()]
         tiled = self.tile_button.isChecked() and len(self.sessions) > 1
-        self.tile_button.setVisible(len(self.sessions) > 1)
+        self.tile_button.setVisible(len(self.sessions) > 1 and not self.services.locked)
         if page not in self.sessions:
             self._stack.setCurrentWidget(page)
             return
@@ -163,7 +231,7 @@ class MainWindow(QWidget):
                 set_kind(screen, ("active_tile" if screen is page else "tile") if tiled else "")
             screen.setVisible(screen in shown)
         self._stack.setCurrentWidget(self._tiles)
-        if not page.isAncestorOf(QApplication.focusWidget() or self):
+        if not (self.services.locked or page.isAncestorOf(QApplication.focusWidget() or self)):
             page.setFocus()  # the intensity keys act on the marked session only
         self._tiles.ensureWidgetVisible(page)
 
@@ -197,7 +265,9 @@ class MainWindow(QWidget):
         self.services.turned.emit()
         # Restyling every widget holds up this loop, and STOP with it.
         self.theme_button.setEnabled(not any(live.status.state is State.RUNNING for live in front.sessions))
-        alarmed = self._alarmed_elsewhere()
+        if self.services.locked:
+            self.cover.refresh(self.sessions)
+        alarmed = [] if self.services.locked else self._alarmed_elsewhere()
         whose = ", ".join(screen.visit.patient.name for screen in alarmed)
         self.elsewhere.show_alarms(
             tuple(dict.fromkeys(a for screen in alarmed for a in screen.alarms)), whose

@@ -22,6 +22,7 @@ class Job(QProcess):
         failed: Callable[[str], object],
         *,
         outlives_owner: bool = False,
+        given: bytes = b"",
     ) -> None:
         super().__init__(QCoreApplication.instance())  # dying with the owner would wait for the process
         self._owner: QObject | None = owner
@@ -36,6 +37,9 @@ class Job(QProcess):
         if not outlives_owner:
             owner.destroyed.connect(self.cancel)
         self.start(sys.executable, ["-P", "-m", *arguments])
+        if given:
+            self.write(given)
+            self.closeWriteChannel()
 
     def cancel(self) -> None:
         self._owner = None

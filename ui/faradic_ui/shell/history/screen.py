@@ -59,6 +59,7 @@ class HistoryScreen(QWidget):
         new = button(self.tr("New session"), lambda: self.new_session_requested.emit(patient), "primary")
         title, kinds = self.tr("Import a record"), self.tr("Faradic records (*.mcap)")
         bring = button(title, lambda: choose_file(self, title, kinds, self.import_record))
+        self._for_treating = (new, bring)
         self._refusal = label(kind="error", wrap=True)
         self._refusal.hide()
         top = row((names, 1), row(*self._switches, spacing=4), bring, new, spacing=24)
@@ -67,10 +68,16 @@ class HistoryScreen(QWidget):
         self.setLayout(layout)
         self._body.hide()
         services.sessions_changed.connect(self.reload)
+        services.login_changed.connect(self.reload)
+        services.database_returned.connect(self.reload)
         self.reload()
 
     def reload(self) -> None:
         services, patient_id = self._services, self.patient.id
+        if services.locked:
+            return
+        for each in self._for_treating:
+            each.setVisible(services.allows("TREAT"))
         services.data.run(
             self,
             lambda: services.clinic().sessions(patient_id),

@@ -1,5 +1,6 @@
 """One session's outcome, results, events, signals and notes."""
 
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from PySide6.QtWidgets import (
     QTabWidget,
     QWidget,
 )
+from shiboken6 import isValid
 
 from faradic_core import Measure
 from faradic_core.data import decoder
@@ -43,7 +45,10 @@ def _padded(layout: QLayout) -> QWidget:
 class SessionSummary(QWidget):
     """What the clinic's index knows shows at once, and the rest when the record has been read."""
 
-    def __init__(self, services: Services, patient: "Patient", entry: "SessionEntry") -> None:
+    def __init__(
+        self, services: Services, patient: "Patient", entry: "SessionEntry", record: Path | None = None
+    ) -> None:
+        """Given its `record`, it needs no database."""
         super().__init__()
         self.entry = entry
         self.digest: Digest | None = None
@@ -64,7 +69,6 @@ class SessionSummary(QWidget):
         self._overview.setAccessibleName(self.tr("Summary"))
         self.notes = QPlainTextEdit(entry.notes, tabChangesFocus=True)
         self.notes.setAccessibleName(self.tr("Notes"))
-        self.notes.setPlaceholderText(self.tr("Notes on this session. They are saved as you type."))
         self.notes.setFixedHeight(72)
         self.notes.textChanged.connect(self._notes_edited)
         self.tabs = QTabWidget()
@@ -76,14 +80,30 @@ class SessionSummary(QWidget):
         mark.setVisible(entry.simulated)
         self._show_overview()
         self._say(self.tr("Reading the record…"), "muted")
-        services.data.run(self, self._look_up, self._read_record, self._complain)
+        if record:
+            self._read_record((record, entry.notes))
+        else:
+            services.data.run(self, self._look_up, self._read_record, self._complain)
+        self._follow_login()
+        services.login_changed.connect(self._follow_login)
+        services.database_returned.connect(self._follow_login)
         services.sessions_changed.connect(self._compare)
         self._compare()
 
     def save_report(self, path: Path) -> None:
         """It goes on even if this summary is closed."""
-        services = self._services
-        arguments = ["faradic_ui", "report", f"--output={path}", "--", str(self._record)]
+        services, entry, name = self._services, self.entry, self._patient.name
+        arguments = ["faradic_ui.report.commissioned", str(self._record), str(path)]
+
+        def commission() -> bytes:
+            from faradic_ui.report.writing import subject_of
+
+            clinic = services.clinic()
+            clinic.note_export("report", entry.patient_id, subject=entry.id, path=path)
+            return pickle.dumps(subject_of(clinic, Path(entry.record_name), name))
+
+        def write(subject: bytes) -> None:
+            Job(self, arguments, saved, failed, outlives_owner=True, given=subject)
 
         def ended(text: str, kind: str) -> None:
             self._save.setEnabled(True)
@@ -98,9 +118,16 @@ class SessionSummary(QWidget):
         self._save.setEnabled(False)
         self._say(self.tr("Writing the report…"), "muted")
         # Behind the notes in the queue, so that the report has their last word.
-        services.data.run(
-            services, lambda: None, lambda _: Job(self, arguments, saved, failed, outlives_owner=True), failed
-        )
+        services.data.run(services, commission, write, lambda text: failed(text) if isValid(self) else None)
+
+    def _follow_login(self) -> None:
+        self._save.setVisible(self._services.allows("EXPORT"))
+        self.notes.setReadOnly(not (treats := self._services.allows("TREAT")))
+        hint = self.tr("Notes on this session. They are saved as you type.")
+        self.notes.setPlaceholderText(hint if treats else self.tr("No notes."))
+        if treats and self._typed != self._stored:  # the lock or the database was in their way
+            self._say("")
+            self._notes_edited()
 
     def _say(self, text: str, kind: str = "") -> None:
         self._message.setText(text)
@@ -112,8 +139,9 @@ class SessionSummary(QWidget):
 
     def _compare(self) -> None:
         services, entry = self._services, self.entry
+        # An extra, so the banner is left to say that the database is away.
         services.data.run(
-            self, lambda: services.clinic().comparisons(entry), self._show_visit, self._complain
+            self, lambda: services.clinic().comparisons(entry), self._show_visit, lambda _: None
         )
 
     def _show_visit(self, comparisons: "list[Comparison]") -> None:
@@ -240,7 +268,7 @@ class SessionSummary(QWidget):
             self._stored = text
 
     def _notes_failed(self, text: str) -> None:
-        self._complain(self.tr("The notes were not saved. {0}").format(text))
+        self._complain(self.tr("The notes are not saved yet. {0}").format(text))
 
     def _choose_file(self) -> None:
         name = f"{Path(self.entry.record_name).stem}.pdf"

@@ -71,7 +71,7 @@ class LivePage(QWidget):
         self.guide.make_narrow(narrow)
 
     def record_notes(self) -> None:
-        if (text := self.notes.toPlainText().strip()) != self._noted:
+        if (text := self.notes.toPlainText().strip()) != self._noted and self._live.may_steer():
             self._noted = text
             self._live.send(m.Note(text))
 
@@ -94,6 +94,8 @@ class LivePage(QWidget):
         if not self.isVisible():
             return
         self.outputs.show_status(status)
+        for part in filter(None, (self.guide, self.controls, self.notes, self.training)):
+            part.setEnabled(live.may_steer())
         if live.screen:
             self.guide.show_screen(live.screen, status.state is State.RUNNING and not status.checking)
             self.controls.show_controls(live.screen.controls)

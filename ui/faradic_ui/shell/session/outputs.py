@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QProgressBar, QSizePolicy, QWidget
 
 from faradic_core import Channel
 from faradic_core import messages as m
@@ -52,10 +52,16 @@ class ChannelOutput(QWidget):
 
 
 class Outputs(QWidget):
-    def __init__(self, channels: Mapping[str, Channel]) -> None:
+    def __init__(self, channels: Mapping[str, Channel], columns: int = 1) -> None:
         super().__init__()
         self._rows = {name: ChannelOutput(name, channel) for name, channel in channels.items()}
-        self.setLayout(column(*self._rows.values(), spacing=8))
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setHorizontalSpacing(24)
+        grid.setVerticalSpacing(8)
+        for place, each in enumerate(self._rows.values()):
+            grid.addWidget(each, *divmod(place, columns))
+            grid.setColumnStretch(place % columns, 1)
 
     def show_status(self, status: m.Status) -> None:
         for name, channel in status.channels.items():

@@ -16,15 +16,14 @@ class PatientView(QWidget):
     def __init__(self, services: Services, visit: Visit, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window)
         self.setWindowTitle(self.tr("Faradic: patient view"))
-        self._live = visit.live
+        self._services, self._live = services, visit.live
+        self._name = label(visit.patient.name, "title", wrap=True)
         self._cue = label(kind="huge", wrap=True)
         self._cue.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.panel = ViewPanel(large=True)
         mark = label(self.tr("SIMULATED"), "simulated")
         close = button(self.tr("Close"), self.close)
-        bar = row(
-            label(visit.patient.name, "title", wrap=True), mark, None, close, StopButton(services.front)
-        )
+        bar = row(self._name, mark, None, close, StopButton(services.front))
         bar.setAlignment(mark, Qt.AlignmentFlag.AlignVCenter)
         layout = column(bar, self._cue, (self.panel, 1))
         layout.setContentsMargins(24, 16, 24, 24)
@@ -43,6 +42,7 @@ class PatientView(QWidget):
 
     def refresh(self) -> None:
         live = self._live
+        self._name.setVisible(not self._services.locked)  # its cues go on, since the patient follows them
         if live.status.state is not State.RUNNING:
             self._cue.setText(self.tr("Stimulation is off"))
         elif live.screen:

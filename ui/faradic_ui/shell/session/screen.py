@@ -1,12 +1,12 @@
 """One session under its patient's name: its state, its alarms, and at the end its summary."""
 
 import time
-from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QLocale, Qt, Signal
+from PySide6.QtCore import QLocale, Qt, QTimer, Signal
 from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QFrame, QSizePolicy, QStackedWidget
 
+from faradic_core import BadInput
 from faradic_core import messages as m
 from faradic_core.lifecycle import Alarm, State
 from faradic_ui.formatting import clock_text
@@ -15,10 +15,8 @@ from faradic_ui.shell.services import Services, Visit
 from faradic_ui.shell.session.live_page import LivePage
 from faradic_ui.widgets import button, column, label, row, set_kind
 
-if TYPE_CHECKING:
-    from faradic_clinic import SessionEntry
-
 SETTLE_S = 0.6  # so that the second half of a double click on Pause cannot resume
+SERVER_PATIENCE_MS = 1000  # after which the summary shows, and the outcome follows by the outbox
 
 
 class SessionScreen(QFrame):
@@ -28,9 +26,11 @@ class SessionScreen(QFrame):
         super().__init__()
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.visit, self._live, self._services = visit, visit.live, services
-        self.saved = False  # the clinic's index holds its outcome, or has failed to take it
+        self.saved = False  # its outcome is in the clinic's index, or on its way there
         self._saving = False
         self._answered: tuple[Alarm, ...] = ()
+        self._silenced: tuple[Alarm, ...] = ()
+        self._problem = ""
         self._offer_check = False
         self._changed = State.ARMED, time.monotonic()
         self._then: m.Command | None = m.Start()  # to send once it is armed
@@ -97,7 +97,7 @@ class SessionScreen(QFrame):
 
     @property
     def unanswered(self) -> list[Alarm]:
-        return [alarm for alarm in self.alarms if alarm not in self._answered]
+        return [alarm for alarm in self.alarms if alarm not in self._answered + self._silenced]
 
     @property
     def state_text(self) -> str:
@@ -121,13 +121,20 @@ class SessionScreen(QFrame):
         self.page.record_notes()
         self._live.send(m.Finish())
 
+    def silence(self) -> None:
+        """For whoever may not acknowledge. The alarm stays."""
+        self._silenced = self._live.status.alarms
+
     def refresh(self) -> None:
         live, status = self._live, self._live.status
+        self.visit.treatment.observe(status)
+        if not live.may_steer():
+            self._then = None  # so that unlocking starts nothing
         if status.alarms:
             self._then = None
             self._offer_check = any(alarm.offer_electrode_check for alarm in status.alarms)
         else:
-            self._answered = ()
+            self._answered = self._silenced = ()
         if status.refusals != self._refusals:
             self._refusals, self._then = status.refusals, None
         if self._then and status.state is State.ARMED:
@@ -137,7 +144,9 @@ class SessionScreen(QFrame):
             self._save()
         if self._pages.currentWidget() is self.page:
             self.page.refresh()
-            self._show_notice(status.notice)
+            if self.saved and not self._services.locked:
+                self._summarise()
+        self._show_notice(status)
         self.alarm_card.show_alarms(self.alarms)
         self._show_header(status)
 
@@ -162,13 +171,23 @@ class SessionScreen(QFrame):
         if state is not self._changed[0]:
             self._changed = state, time.monotonic()
         settled = time.monotonic() - self._changed[1] > SETTLE_S
-        self.go_button.setEnabled(not status.alarms and (settled or state is State.RUNNING))
+        may_steer = self._live.may_steer()
+        self.go_button.setEnabled(not status.alarms and ((settled and may_steer) or state is State.RUNNING))
+        self.check_button.setEnabled(may_steer)
+        self.alarm_card.name_action(self.tr("Acknowledge") if may_steer else self.tr("Silence"))
         self.check_button.setVisible(is_open and state is State.READY and self._offer_check)
         for each in (self.go_button, self.patient_button, self.finish_button):
             each.setVisible(is_open)
         self.done_button.setVisible(not is_open and not self.alarms)
 
-    def _show_notice(self, text: str) -> None:
+    def _show_notice(self, status: m.Status) -> None:
+        text = self._problem
+        if not (text or self._live.closed):
+            onlooker = self.tr(
+                "You can pause, stop or finish this session. Only one who treats can steer it."
+            )
+            text = status.notice if self._live.may_steer() else onlooker
+        set_kind(self._notice, "error" if self._problem else "warning")
         self._notice.setText(text)
         self._notice.setVisible(bool(text))
 
@@ -180,10 +199,16 @@ class SessionScreen(QFrame):
             self._live.send(m.Pause() if state is State.RUNNING else m.Start())
 
     def _arm_for(self, then: m.Command | None) -> None:
-        self._then = then
-        self._live.send(self.visit.arm)
+        try:
+            self._live.send(self.visit.treatment.clear(self.visit.arm))  # in the present operator's name
+            self._then, self._problem = then, ""
+        except BadInput as error:
+            self._problem = str(error)
 
     def _acknowledge(self) -> None:
+        if not self._live.may_steer():
+            self.silence()
+            return
         self._answered = self._live.status.alarms  # silences the sound, even if the cause remains
         self._live.send(m.Acknowledge())
 
@@ -191,25 +216,24 @@ class SessionScreen(QFrame):
         self._saving = True
         if self.page.patient_view:
             self.page.patient_view.close()
-        services, live, entry_id = self._services, self._live, self.visit.entry.id
-        notes = self.page.notes.toPlainText().strip()
+        live, treatment = self._live, self.visit.treatment
+        self.visit.entry.notes = notes = self.page.notes.toPlainText().strip()
+        background = self._services.own_background()
 
-        def save() -> "SessionEntry":
-            services.clinic().set_notes(entry_id, notes)
-            return services.clinic().end_session(entry_id, live.status, live.results)
+        def ended(problem: str) -> None:
+            background.close(0)
+            self.saved = True
+            self._problem = problem and f"{problem} {self.tr('The record is safe:')} {live.record}"
 
-        def failed(problem: str) -> None:
-            self._summarise(self.visit.entry)
-            self._show_notice(f"{problem} {self.tr('The record is safe:')} {live.record}")
-            set_kind(self._notice, "error")
+        background.run(
+            self, lambda: treatment.end(live.status, live.results, notes), lambda _: ended(""), ended
+        )
+        if self._services.networked:
+            QTimer.singleShot(SERVER_PATIENCE_MS, self, lambda: setattr(self, "saved", True))
 
-        services.data.run(self, save, self._summarise, failed)
-
-    def _summarise(self, entry: "SessionEntry") -> None:
+    def _summarise(self) -> None:
         from faradic_ui.shell.history import SessionSummary
 
-        self.saved = True
-        self._show_notice("")
-        self.summary = SessionSummary(self._services, self.visit.patient, entry)
+        self.summary = SessionSummary(self._services, self.visit.patient, self.visit.entry, self._live.record)
         self._pages.setCurrentIndex(self._pages.addWidget(self.summary))
         self._services.sessions_changed.emit()

@@ -16,18 +16,17 @@ from faradic_ui.shell.setup.page import Page, holder, named, scrolling
 from faradic_ui.widgets import button, card, column, label, row
 
 if TYPE_CHECKING:
-    from faradic_clinic import Prescription, SessionEntry
+    from faradic_clinic import SessionEntry
 
 
 class ArmingPage(Page):
     armed = Signal(object)
-    refused = Signal(str)  # the session never became ready
 
     def __init__(self, services: Services, draft: Draft, launcher: Launcher) -> None:
         super().__init__(services, draft)
         self._launcher = launcher
         self._overview: Overview | None = None
-        self._sent: tuple[Prescription, m.Arm] | None = None
+        self._sent: m.Arm | None = None
         self._arming = False  # Arm is on its way
         self._refusals = 0
         self._checklist = Checklist()
@@ -52,12 +51,10 @@ class ArmingPage(Page):
         return super().busy or self._arming
 
     def enter(self) -> None:
-        plan = self.draft.plan
-        assert plan
+        assert self.draft.treatment
+        self._checklist.offer_overrides(self.draft.overrides, self.services.allows("PRESCRIBE"))
         self._area.setWidget(holder(column(label(self.tr("Connecting to the devices…"), "lead"), None)))
-        self._launcher.launch(
-            plan, {"patient_id": plan.patient, "prescription_version": str(self.draft.version)}
-        )
+        self._launcher.launch(self.draft.treatment)
 
     def leave(self) -> None:
         super().leave()
@@ -72,42 +69,34 @@ class ArmingPage(Page):
         self._checklist.reset()
 
     def submit(self) -> None:
-        live, simulated, arm = self._launcher.live, self.draft.simulated, self._checklist.answer()
-        assert live
+        live, treatment, answer = self._launcher.live, self.draft.treatment, self._checklist.answer()
+        assert live and treatment
         if live.status.state is State.ARMED:  # and the index failed
             self._index(live)
             return
         self.ask(
             self.services.data,
-            lambda: self.services.clinic().prescribe(live.plan.patient, live.plan, simulated=simulated),
-            lambda prescription: self._arm(live, prescription, arm),
+            lambda: treatment.clear(answer),
+            lambda arm: self._arm(live, answer, arm),
         )
 
-    def _arm(self, live: LiveSession, prescription: "Prescription", arm: m.Arm) -> None:
-        if prescription.version != self.draft.version:
-            self.said.emit(
-                self.tr("The prescription was changed elsewhere meanwhile. Go back, and check it.")
-            )
-        elif self.ready and arm == self._checklist.answer():  # a stop may have come meanwhile
-            self._sent, self._arming = (prescription, arm), True
+    def _arm(self, live: LiveSession, answer: m.Arm, arm: m.Arm) -> None:
+        # A stop or the lock may have come meanwhile.
+        if self.ready and answer == self._checklist.answer() and live.may_steer():
+            self._sent, self._arming = arm, True
             live.send(arm)
 
     def _index(self, live: LiveSession) -> None:
         """Only once the engine has agreed, so that a session that was never armed is never listed."""
-        patient, opened = self.draft.patient, live.opened
-        assert patient and opened and self._sent
-        prescription, arm = self._sent
+        patient, treatment, opened, arm = self.draft.patient, self.draft.treatment, live.opened, self._sent
+        assert patient and treatment and opened and arm
 
         def hand_over(entry: "SessionEntry") -> None:
             self._launcher.release()
             self.services.sessions_changed.emit()
-            self.armed.emit(Visit(patient, prescription, entry, live, arm))
+            self.armed.emit(Visit(patient, treatment, entry, live, arm))
 
-        self.ask(
-            self.services.data,
-            lambda: self.services.clinic().begin_session(prescription, live.plan, opened, live.record),
-            hand_over,
-        )
+        self.ask(self.services.data, lambda: treatment.begin(opened, live.record), hand_over)
 
     def _send_acknowledge(self) -> None:
         if live := self._launcher.live:
@@ -122,6 +111,8 @@ class ArmingPage(Page):
             self.refused.emit(live.refusal)
             return
         status = live.status
+        if self.draft.treatment:
+            self.draft.treatment.observe(status)
         if live.opened and not self._overview:
             self._overview = Overview(live, live.opened, self.draft)
             items = live.opened.checklist

@@ -1,14 +1,19 @@
 """The contraindications, and the clinician's word that they were gone through (S16)."""
 
 import getpass
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFrame, QLineEdit, QWidget
 
 from faradic_core import messages as m
 from faradic_core import screening
-from faradic_ui.shell.setup.page import named
+from faradic_ui.shell.setup.page import day_text, named
 from faradic_ui.widgets import card, column, label, literal, row
+
+if TYPE_CHECKING:
+    from faradic_clinic.tables import Override
 
 
 def _operator() -> str:
@@ -25,6 +30,8 @@ class Checklist(QFrame):
         super().__init__()
         self.setProperty("kind", "card")
         self._boxes: dict[str, QCheckBox] = {}
+        self._overrides: Sequence[Override] = ()
+        self._may_override = True
         self._items: dict[str, QCheckBox] = {}
         layout = column(label(self.tr("Tick whatever is present"), "heading"), spacing=2)
         for absolute, title in (
@@ -42,11 +49,15 @@ class Checklist(QFrame):
         self._reason.setPlaceholderText(self.tr("Your reason to go ahead, for the record"))
         self._reason.textChanged.connect(self._review)
         self._objection = named(label(kind="error", wrap=True), "objection")
+        self._standing = named(label(wrap=True), "standing_override")
+        self._standing.setMinimumWidth(1)
         words = self.tr("Right patient, and the list was gone through")
         self._confirmed = named(QCheckBox(words), "confirmed", words)
         self._confirmed.setProperty("kind", "choice")
         self._confirmed.toggled.connect(self._review)
-        layout.addLayout(column(self._reason, self._objection, None, self._confirmed, spacing=6), 1)
+        layout.addLayout(
+            column(self._standing, self._reason, self._objection, None, self._confirmed, spacing=6), 1
+        )
         layout.setContentsMargins(14, 14, 14, 14)
         self.setLayout(layout)
         self._review()
@@ -70,6 +81,12 @@ class Checklist(QFrame):
             layout.addLayout(row(box, (label(item, wrap=True), 1), spacing=0))
         return card(layout)
 
+    def offer_overrides(self, standing: "Sequence[Override]", may_override: bool) -> None:
+        self._overrides, self._may_override = standing, may_override
+        if not may_override:
+            self._reason.clear()
+        self._review()
+
     def ask_again(self) -> None:
         """The findings stay, since they are about the patient."""
         self._confirmed.setChecked(False)
@@ -89,6 +106,15 @@ class Checklist(QFrame):
 
     def _review(self) -> None:
         findings = self._findings
-        self._reason.setVisible(bool(findings) and not screening.objection(findings, "any reason"))
-        self._objection.setText(screening.objection(findings, self._reason.text()))
+        relative = bool(findings) and not screening.objection(findings, "any reason")
+        covering = (each for each in self._overrides if relative and set(findings) <= set(each.findings))
+        if standing := next(covering, None):
+            words = self.tr("Allowed by {} on {}: {}")
+            self._standing.setText(
+                words.format(standing.clinician, day_text(standing.created_at), standing.reason)
+            )
+        self._standing.setVisible(standing is not None)
+        self._reason.setVisible(relative and self._may_override)
+        reason = standing.reason if standing else self._reason.text()
+        self._objection.setText(screening.objection(findings, reason))
         self.changed.emit()

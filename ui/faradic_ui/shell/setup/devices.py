@@ -36,12 +36,11 @@ class DevicePage(Page):
         self._area = scrolling()
         self._others = label(kind="muted", wrap=True)
         again = named(button(self.tr("Look again"), self._look), "look_again")
-        self.setLayout(
-            column(row(label(self.tr("Which devices?"), "title"), None, again), (self._area, 1), self._others)
-        )
-        services.plugins.run(
-            self, lambda: services.catalogue.listings("driver"), self._take_drivers, self.said.emit
-        )
+        self._refused = named(label(kind="warning", wrap=True), "refused_drivers")
+        self._refused.hide()
+        title = row(label(self.tr("Which devices?"), "title"), None, again)
+        self.setLayout(column(title, (self._area, 1), self._refused, self._others))
+        self.keep_listed("driver", self._take_drivers)
         services.turned.connect(self._watch_use)
 
     @property
@@ -77,6 +76,9 @@ class DevicePage(Page):
 
     def _take_drivers(self, listings: list[Listing]) -> None:
         self._drivers = {each.name: each.driver for each in listings if each.enabled and each.driver}
+        words = self.tr("The driver {} is not available. {}")
+        self._refused.setText("\n".join(words.format(e.name, e.reason) for e in listings if not e.enabled))
+        self._refused.setVisible(bool(self._refused.text()))
 
     def _look(self) -> None:
         patient, name, therapy = self.draft.patient, self.draft.therapy_name, self.draft.therapy

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
-from faradic_core import Plan, Preset, Role
+from faradic_core import Preset, Role
 from faradic_core import messages as m
 from faradic_core.devices import STIMULATOR_KINDS
 
 if TYPE_CHECKING:
     from faradic_clinic import Clinic, Patient, SessionEntry
+    from faradic_clinic.tables import Override
+    from faradic_clinic.treatment import Treatment
 
 
 def is_simulated(uri: str) -> bool:
@@ -28,8 +30,8 @@ class Draft:
     therapy: m.TherapyDescription | None = None
     preset: Preset | None = None  # None goes on from the last visit
     devices: dict[str, str] = field(default_factory=dict)
-    plan: Plan | None = None
-    version: int = 0  # what the plan's prescription is, or will be once saved
+    treatment: "Treatment | None" = None
+    overrides: "list[Override]" = field(default_factory=list)  # those that stand, newest first
 
     @property
     def choice(self) -> tuple[str, str]:
@@ -55,11 +57,12 @@ class StartingPoint:
     schema: dict[str, Any]  # of the settings
     version: int  # 0 on a first visit
     prescribed_at: datetime | None
+    prescribed_by: str
     calibration: dict[str, Any]
     calibrated_at: datetime | None
 
 
-def starting_point(clinic: "Clinic", draft: Draft) -> StartingPoint:
+def starting_point(clinic: "Clinic", draft: Draft, *, prescribing: bool = True) -> StartingPoint:
     """From visits of the same therapy and the same kind, or else from the preset or the demo."""
     assert draft.patient and draft.therapy
     therapy, simulated, schema = draft.therapy, draft.simulated, draft.therapy.settings_schema
@@ -71,7 +74,7 @@ def starting_point(clinic: "Clinic", draft: Draft) -> StartingPoint:
     if not simulated:  # a current that suits a virtual patient says nothing about a person
         channels = {key: {**limits, "max_current_ma": None} for key, limits in channels.items()}
         settings = without_currents(settings, schema, schema)
-    if latest and draft.preset:
+    if latest and draft.preset and prescribing:
         channels = {
             key: {**latest.channels.get(key, c), "output": c["output"]} for key, c in channels.items()
         }
@@ -98,6 +101,7 @@ def starting_point(clinic: "Clinic", draft: Draft) -> StartingPoint:
         schema=schema if simulated else asking_for_currents(schema),
         version=latest.version if latest else 0,
         prescribed_at=latest.created_at if latest else None,
+        prescribed_by=latest.prescribed_by if latest else "",
         calibration={k: v for k, v in calibrated.next_settings.items() if k not in lasting}
         if calibrated
         else {},
@@ -140,10 +144,3 @@ def asking_for_currents(schema: dict[str, Any]) -> dict[str, Any]:
                 del part["default"]
                 model.setdefault("required", []).append(key)
     return schema
-
-
-def version_for(clinic: "Clinic", plan: Plan, simulated: bool) -> int:
-    """The record names the version from its first line, though nothing is saved until arming."""
-    for latest in clinic.prescriptions(plan.patient, plan.therapy, simulated=simulated):
-        return latest.version if latest.holds(plan) else latest.version + 1
-    return 1

@@ -1,14 +1,14 @@
 """Writes a plan for `faradic run` on another computer."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import tomli_w
 
-from faradic_core import BadInput, Plan
-
-if TYPE_CHECKING:
-    from faradic_clinic import Clinic
+from faradic_clinic import Clinic
+from faradic_clinic.private_files import write_private
+from faradic_clinic.treatment import plan_for_export
+from faradic_core import Plan
 
 
 def _given(value: Any) -> Any:
@@ -18,12 +18,9 @@ def _given(value: Any) -> Any:
     return [_given(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def export_plan(clinic: "Clinic", plan: Plan, simulated: bool, path: Path) -> None:
+def export_plan(clinic: Clinic, plan: Plan, path: Path) -> None:
     """The plan names the patient by id only, which is how its record finds its way back."""
-    version = clinic.prescribe(plan.patient, plan, simulated=simulated).version
-    try:
-        path.write_text(
-            f"# Prescription version {version}\n{tomli_w.dumps(_given(plan.model_dump()))}", "utf-8"
-        )
-    except OSError as error:
-        raise BadInput(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    plan, version = plan_for_export(clinic, plan, path=path)
+    write_private(
+        path, f"# Prescription version {version}\n{tomli_w.dumps(_given(plan.model_dump()))}".encode()
+    )

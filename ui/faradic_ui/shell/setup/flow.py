@@ -28,7 +28,9 @@ class SetupFlow(QWidget):
 
     def __init__(self, services: Services) -> None:
         super().__init__()
+        self._services = services
         self._draft = draft = Draft()
+        self._vacated = False
         self._whose = ""  # the id of the patient that the later pages are filled in for
         self._launcher = Launcher(services, self)
         patients, therapies = PatientPage(services, draft), TherapyPage(services, draft)
@@ -58,9 +60,9 @@ class SetupFlow(QWidget):
             self._stack.addWidget(page)
             page.changed.connect(self._refresh)
             page.said.connect(self._message.setText)
+            page.refused.connect(self._return_refusal)
             page.done.connect(lambda: self._go(self.step + 1))
         patients.history_requested.connect(self.history_requested)
-        arming.refused.connect(self._return_refusal)
         arming.armed.connect(self._hand_over)
 
         head = row(row(*self._steps, spacing=4), (self._patient, 1), self._simulated, spacing=20)
@@ -68,6 +70,8 @@ class SetupFlow(QWidget):
         layout.setContentsMargins(20, 12, 20, 12)
         self.setLayout(layout)
         self._go(PATIENT)
+        services.login_changed.connect(self._refresh)
+        services.turned.connect(self._follow_lock)
 
     @property
     def step(self) -> int:
@@ -79,10 +83,25 @@ class SetupFlow(QWidget):
         self._draft.patient = patient
         self._go(THERAPY)
 
+    def start_afresh(self) -> None:
+        """For the next operator. A session that is being armed at this moment is handed over first."""
+        self._vacated = self.step == ARMING and self._pages[ARMING].busy
+        if not self._vacated:
+            self._draft.patient = None
+            self._pages[PATIENT].reset()
+            self._go(PATIENT)
+
     def shut_down(self) -> None:
         """After `Front.close` and before `Services.close`: delete the record of a session never armed."""
         self._launcher.discard()
         self._launcher.sweep()
+
+    def _follow_lock(self) -> None:
+        """A checklist that was left unattended is void, and the devices are let go. What was typed stays."""
+        if self._vacated:
+            self.start_afresh()
+        elif self.step == ARMING and not (self._services.allows("TREAT") or self._pages[ARMING].busy):
+            self._go(PRESCRIPTION)
 
     def _go(self, step: int) -> None:
         self._pages[self.step].leave()
@@ -104,6 +123,9 @@ class SetupFlow(QWidget):
 
     def _refresh(self) -> None:
         step, page, patient = self.step, self._pages[self.step], self._draft.patient
+        treats = self._services.allows("TREAT")
+        for each in (*self._steps, self._back, self._next):
+            each.setVisible(treats)
         for index, (shown, title) in enumerate(zip(self._steps, self._titles, strict=True)):
             shown.setText(f"{'✓' if index < step else index + 1}  {title}")
             set_kind(shown, "current_step" if index == step else "step")
@@ -132,6 +154,5 @@ class SetupFlow(QWidget):
         self._message.setText(text)
 
     def _hand_over(self, visit: Visit) -> None:
-        self._draft.patient = None
-        self._go(PATIENT)
+        self.start_afresh()
         self.armed.emit(visit)

@@ -1,13 +1,17 @@
 """Holds a session from its launch until it is armed, and clears away those that never are."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
-from faradic_core import BadInput, Plan
+from faradic_core import BadInput
 from faradic_core import messages as m
 from faradic_core.live.front import LiveSession
 from faradic_ui.shell.services import Services
+
+if TYPE_CHECKING:
+    from faradic_clinic.treatment import Treatment
 
 
 class Launcher(QObject):
@@ -17,7 +21,7 @@ class Launcher(QObject):
         super().__init__(parent)
         self.live: LiveSession | None = None
         self._services = services
-        self._wanted: tuple[Plan, dict[str, str]] | None = None
+        self._wanted: Treatment | None = None
         self._closing: list[LiveSession] = []
         services.turned.connect(self._turn)
 
@@ -27,10 +31,10 @@ class Launcher(QObject):
         ours = (s for s in (self.live, *self._closing) if s and s.opened and not s.closed)
         return {uri.partition("?")[0] for session in ours for uri in session.plan.devices.values()}
 
-    def launch(self, plan: Plan, context: dict[str, str]) -> None:
+    def launch(self, treatment: "Treatment") -> None:
         """As soon as the last session has let go of its ports."""
         self.discard()
-        self._wanted = plan, context
+        self._wanted = treatment
 
     def discard(self) -> None:
         self._wanted = None
@@ -52,9 +56,12 @@ class Launcher(QObject):
     def _turn(self) -> None:
         self.sweep()
         if self._wanted and not self._closing:
-            (plan, context), self._wanted = self._wanted, None
+            treatment, self._wanted = self._wanted, None
             try:
-                self.live = self._services.front.launch(plan, context=context)
+                self.live = self._services.front.launch(
+                    treatment.plan, clinic_limits=treatment.limits, context=treatment.context
+                )
+                self.live.may_steer = partial(self._services.allows, "TREAT")
             except BadInput as error:
                 self.failed.emit(str(error))
             except OSError as error:

@@ -18,7 +18,7 @@ class Overview(QWidget):
         from faradic_ui.views import ViewPanel
 
         super().__init__()
-        assert draft.patient and draft.therapy
+        assert draft.patient and draft.therapy and draft.treatment
         self._live = live
         self._titles = {role.name: role.title for role in draft.therapy.roles}
         self._states: dict[str, QLabel] = {}
@@ -47,7 +47,10 @@ class Overview(QWidget):
         patient.setMinimumWidth(1)
         limits = live.plan.limits
         terms = self.tr("{} · prescription version {} · at most {} min and {:g} mC").format(
-            opened.therapy_title, draft.version, clock_text(limits.max_duration_s), limits.max_charge_mc
+            opened.therapy_title,
+            draft.treatment.version,
+            clock_text(limits.max_duration_s),
+            limits.max_charge_mc,
         )
         terms = " · ".join(filter(None, (patient_details(draft.patient), terms)))
         head = column(row((patient, 1), named(mark, "mark")), label(terms, "muted", wrap=True), spacing=2)

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, TypeVar
 from PySide6.QtCore import QCoreApplication, Signal
 from PySide6.QtWidgets import QLayout, QScrollArea, QWidget
 
+from faradic_core.live.catalogue import Listing
+from faradic_core.plugins import Kind
 from faradic_ui.background import Background
 from faradic_ui.shell.services import Services
 from faradic_ui.shell.setup.draft import Draft
@@ -21,6 +23,7 @@ W = TypeVar("W", bound=QWidget)
 class Page(QWidget):
     changed = Signal()  # `ready` or `busy` may have
     said = Signal(str)  # a problem to show; empty to clear it
+    refused = Signal(str)  # a problem that may be with an earlier step
     done = Signal()  # the draft holds this step's answer
 
     def __init__(self, services: Services, draft: Draft) -> None:
@@ -52,6 +55,17 @@ class Page(QWidget):
 
     def reset(self) -> None:
         """Forget all about the last patient."""
+
+    def keep_listed(self, kind: Kind, take: Callable[[list[Listing]], object]) -> None:
+        """In a managed installation, each time that the licences have been checked, and not before."""
+        services = self.services
+
+        def fetch() -> None:
+            services.plugins.run(self, lambda: services.catalogue.listings(kind), take, self.said.emit)
+
+        services.plugins_changed.connect(fetch)
+        if not services.managed:
+            fetch()
 
     def ask(
         self,

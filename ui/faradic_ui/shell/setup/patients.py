@@ -30,13 +30,15 @@ class PatientPage(Page):
         self._list.itemSelectionChanged.connect(self._choose)
         self._list.itemActivated.connect(lambda: self.submit() if self.ready else None)
         self._none = label(kind="muted")
-        add = named(button(self.tr("New patient"), lambda: self._edit(None)), "new_patient")
+        self._add = named(button(self.tr("New patient"), lambda: self._edit(None)), "new_patient")
         self._side = QStackedWidget()
         self._summary, self._form = self._make_summary(), self._make_form()
         self._side.addWidget(self._summary)
         self._side.addWidget(self._form)
-        finder = column(row((self._search, 1), add), self._none, (self._list, 1))
+        finder = column(row((self._search, 1), self._add), self._none, (self._list, 1))
         self.setLayout(row((finder, 1), (self._side, 1), spacing=20))
+        services.login_changed.connect(self._follow_login)
+        services.database_returned.connect(self._follow_login)
 
     def _make_summary(self) -> QWidget:
         self._title, self._details = label(kind="title", wrap=True), label(wrap=True)
@@ -76,7 +78,8 @@ class PatientPage(Page):
 
     @property
     def ready(self) -> bool:
-        return self.draft.patient is not None and self._side.currentWidget() is self._summary
+        chosen = self.draft.patient is not None and self._side.currentWidget() is self._summary
+        return chosen and self.services.allows("TREAT")
 
     def enter(self) -> None:
         self._show_patient()
@@ -87,7 +90,16 @@ class PatientPage(Page):
         self._search.clear()
         self._list_patients([])
 
+    def _follow_login(self) -> None:
+        """A form that is half filled in stays through a lock."""
+        if self._side.currentWidget() is self._summary:
+            self._show_patient()
+        self.said.emit("")
+        self._find()
+
     def _find(self) -> None:
+        if self.services.locked or (self.services.managed and not self.services.login):
+            return
         text = self._search.text()
         self.services.data.run(
             self, lambda: self.services.clinic().find_patients(text), self._take_found, self.said.emit
@@ -117,16 +129,22 @@ class PatientPage(Page):
 
     def _show_patient(self) -> None:
         patient = self.draft.patient
-        self._title.setText(patient.name if patient else self.tr("Who is this session for?"))
+        treats, registers = self.services.allows("TREAT"), self.services.allows("REGISTER")
+        question = self.tr("Who is this session for?") if treats else self.tr("Whose history?")
+        self._title.setText(patient.name if patient else question)
         self._details.setText(
             patient_details(patient)
             if patient
             else self.tr("Choose a patient from the list, or add a new one.")
+            if registers
+            else self.tr("Choose a patient from the list.")
         )
         self._remarks.setPlainText(patient.notes if patient else "")
         self._remarks.setVisible(bool(patient and patient.notes))
-        for action in self._actions:
-            action.setVisible(patient is not None)
+        edit, history = self._actions
+        edit.setVisible(patient is not None and registers)
+        history.setVisible(patient is not None)
+        self._add.setVisible(registers)
         self._side.setCurrentWidget(self._summary)
         self.changed.emit()
 

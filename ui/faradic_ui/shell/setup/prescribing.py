@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 from PySide6.QtWidgets import QCheckBox, QLabel
 
-from faradic_core import BadInput, Plan
+from faradic_core import BadInput, ClinicLimits, Plan
 from faradic_core.errors import validate
 from faradic_ui.shell.files import choose_file
 from faradic_ui.shell.services import Services
-from faradic_ui.shell.setup.draft import Draft, StartingPoint, starting_point, version_for
+from faradic_ui.shell.setup.draft import Draft, StartingPoint, starting_point
 from faradic_ui.shell.setup.page import Page, day_text, holder, named, scrolling
-from faradic_ui.widgets import button, card, column, label, row
+from faradic_ui.widgets import button, card, column, label, row, set_kind
 
 if TYPE_CHECKING:
+    from faradic_clinic.tables import Override
+    from faradic_clinic.treatment import Treatment
     from faradic_ui.forms import PrescriptionEditor, SchemaForm
 
 
@@ -27,38 +29,77 @@ class PrescriptionPage(Page):
 
     def __init__(self, services: Services, draft: Draft) -> None:
         super().__init__(services, draft)
-        self._shown: object = None  # the therapy and the kind that the forms are for
+        self._shown: object = None  # the therapy, the kind and the right that the forms are for
         self._calibration: dict[str, Any] = {}
         self._area = scrolling()
-        self.setLayout(column(self._area))
+        self._ceilings = named(label(wrap=True), "clinic_limits")
+        self._ceilings.hide()
+        self.setLayout(column(self._ceilings, self._area, spacing=8))
+        services.clinic_changed.connect(self._fetch_ceilings)
 
     @property
     def ready(self) -> bool:
         return self._shown is not None
 
     def enter(self) -> None:
-        draft = copy(self.draft)
-        if draft.patient and draft.therapy and self._shown != (draft.choice, draft.simulated):
+        if self.services.locked:  # it has come back from arming
+            return
+        draft, prescribing = copy(self.draft), self.services.allows("PRESCRIBE")
+        self._fetch_ceilings()
+        if draft.patient and draft.therapy and self._shown != (draft.choice, draft.simulated, prescribing):
             self.reset()
-            self.ask(self.services.data, lambda: starting_point(self.services.clinic(), draft), self._build)
+            self.ask(
+                self.services.data,
+                lambda: starting_point(self.services.clinic(), draft, prescribing=prescribing),
+                lambda start: self._build(start, prescribing),
+            )
 
     def reset(self) -> None:
         self._shown = None
         self._area.setWidget(holder(column(label(self.tr("Fetching the prescription…")), None)))
 
     def submit(self) -> None:
-        self._check(self._number)
+        self._check(self._authorise)
+
+    def _fetch_ceilings(self) -> None:
+        def fetch() -> ClinicLimits:
+            from faradic_clinic.settings import Settings
+
+            return Settings(self.services.clinic().desk).limits()
+
+        if self.services.managed:
+            self.services.data.run(self, fetch, self._show_ceilings, self.said.emit)
+
+    def _show_ceilings(self, ceilings: ClinicLimits) -> None:
+        fields = ClinicLimits.model_json_schema()["properties"]
+        capped = [
+            f"{most:g} {fields[key]['unit']}" for key, most in ceilings if most < fields[key]["default"]
+        ]
+        words = self.tr("The clinic's limits hold whatever is prescribed: at most {}.")
+        self._ceilings.setText(words.format(", ".join(capped)))
+        self._ceilings.setVisible(bool(capped))
+
+    def _save(self, plan: Plan) -> None:
+        simulated = self.draft.simulated
+        self.ask(
+            self.services.data,
+            lambda: self.services.clinic().prescribe(plan.patient, plan, simulated=simulated).version,
+            lambda version: self._tell(self.tr("Saved as version {}.").format(version)),
+        )
+
+    def _tell(self, text: str) -> None:
+        self.said.emit("")
+        self._origin_label.setText(text)
+        set_kind(self._origin_label, "good")
 
     def _export(self, plan: Plan) -> None:
         from faradic_ui.shell.setup.exporting import export_plan
 
-        simulated = self.draft.simulated
-
         def save(path: Path) -> None:
             self.ask(
                 self.services.data,
-                lambda: export_plan(self.services.clinic(), plan, simulated, path),
-                lambda _: self._origin_label.setText(self.tr("Saved as {}.").format(path.name)),
+                lambda: export_plan(self.services.clinic(), plan, path),
+                lambda _: self._tell(self.tr("Saved as {}.").format(path.name)),
             )
 
         choose_file(self, self.tr("Export plan"), self.tr("Plans (*.toml)"), save, f"{plan.therapy}.toml")
@@ -99,20 +140,31 @@ class PrescriptionPage(Page):
     def _refuse(self, text: str) -> None:
         self.said.emit(self.show_errors(text))
 
-    def _number(self, plan: Plan) -> None:
-        def numbered(version: int) -> None:
-            self.draft.plan, self.draft.version = plan, version
-            self.done.emit()
+    def _authorise(self, plan: Plan) -> None:
+        def authorise() -> "tuple[Treatment, list[Override]]":
+            from faradic_clinic.treatment import Treatment
 
-        simulated = self.draft.simulated
-        self.ask(self.services.data, lambda: version_for(self.services.clinic(), plan, simulated), numbered)
+            treatment = Treatment.authorise(clinic := self.services.clinic(), plan)
+            return treatment, clinic.overrides(plan.patient, plan.therapy, simulated=treatment.simulated)
 
-    def _build(self, start: StartingPoint) -> None:
+        def authorised(answer: "tuple[Treatment, list[Override]]") -> None:
+            if self.services.allows("TREAT"):
+                self.draft.treatment, self.draft.overrides = answer
+                self.done.emit()
+
+        self.ask(self.services.data, authorise, authorised, self.refused.emit)
+
+    def _build(self, start: StartingPoint, prescribing: bool) -> None:
         from faradic_ui.forms import PrescriptionEditor, SchemaForm
 
         assert self.draft.therapy
+        if not (prescribing or start.version):
+            self._show_unprescribed(self.draft.therapy.title)
+            return
         self._editor, self._form = PrescriptionEditor(), SchemaForm(start.schema)
         self._editor.set_values(start.channels, start.limits)
+        if not prescribing:
+            self._editor.fix_channels()
         self._form.set_channels(self._editor.channel_names())
         self._form.set_values(start.settings | start.calibration)
         self._editor.changed.connect(self._follow_channels)
@@ -123,19 +175,39 @@ class PrescriptionPage(Page):
         self._calibrated = named(QCheckBox(text), "use_calibration", text)
         self._calibrated.setChecked(True)
         self._calibrated.clicked.connect(self._use_calibration)
-        origin = named(label(self._origin(start), "" if start.version else "warning", wrap=True), "origin")
+        origin = named(
+            label(self._origin(start, prescribing), "" if start.version else "warning", wrap=True), "origin"
+        )
         self._origin_label = origin
         export = button(self.tr("Export plan"), lambda: self._check(self._export))
         export.setObjectName("export")
+        save = named(button(self.tr("Save"), lambda: self._check(self._save)), "save_prescription")
         title = label(self.tr("Prescription"), "heading")
-        limits = column(row(title, (origin, 1), export, spacing=20), self._editor)
+        limits = column(row(title, (origin, 1), row(save, export, spacing=8), spacing=20), self._editor)
         heading = label(self.tr("Settings of {}").format(self.draft.therapy.title), "heading")
         settings = column(row(heading, self._calibrated, None, spacing=20), self._form)
         self._area.setWidget(holder(column(card(limits), card(settings), None)))
         self._calibrated.setVisible(bool(start.calibration))
-        self._shown = self.draft.choice, self.draft.simulated
+        save.setVisible(prescribing and self.services.managed)
+        export.setVisible(self.services.allows("EXPORT"))
+        self._shown = self.draft.choice, self.draft.simulated, prescribing
 
-    def _origin(self, start: StartingPoint) -> str:
+    def _show_unprescribed(self, therapy: str) -> None:
+        words = (
+            self.tr("This patient has no prescription for {} with a simulated stimulator.")
+            if self.draft.simulated
+            else self.tr("This patient has no prescription for {} with a real stimulator.")
+        )
+        heading = named(label(words.format(therapy), "heading", wrap=True), "unprescribed")
+        cure = label(self.tr("Ask a clinician to log in and save one on this page."), wrap=True)
+        self._area.setWidget(holder(column(card(column(heading, cure), margin=20), None)))
+
+    def _origin(self, start: StartingPoint, prescribing: bool) -> str:
+        if start.prescribed_at and not prescribing:
+            words = self.tr(
+                "Version {} of {}, by {}. You can lower a limit for this session, but not raise it."
+            )
+            return words.format(start.version, day_text(start.prescribed_at), start.prescribed_by or "–")
         if start.prescribed_at:
             words = self.tr("Version {} of {}. A change is saved as a new version.")
             return words.format(start.version, day_text(start.prescribed_at))

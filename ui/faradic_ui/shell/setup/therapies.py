@@ -21,17 +21,15 @@ class TherapyPage(Page):
         self._waiting = label(self.tr("Looking for therapies…"), wrap=True)
         self._area = scrolling(holder(column(self._waiting, None)))
         self.setLayout(column(label(self.tr("Which therapy?"), "title"), self._area))
-        services.plugins.run(
-            self, lambda: services.catalogue.listings("therapy"), self._list, self._waiting.setText
-        )
+        self.keep_listed("therapy", self._list)
 
     @property
     def ready(self) -> bool:
-        return self.draft.therapy is not None
+        return any(each.enabled and each.name == self.draft.therapy_name for each in self._listings)
 
     def enter(self) -> None:
         """The patient's last therapy is the likely one."""
-        if (patient := self.draft.patient) and not self.ready:
+        if (patient := self.draft.patient) and not self.draft.therapy:
             self.services.data.run(
                 self,
                 lambda: [visit.therapy for visit in self.services.clinic().sessions(patient.id)[:1]],
@@ -49,14 +47,20 @@ class TherapyPage(Page):
 
     def _suggest(self, names: list[str]) -> None:
         for index, listing in enumerate(self._listings):
-            if listing.enabled and listing.name in names and not self.ready:
+            if listing.enabled and listing.name in names and not self.draft.therapy:
                 self._group.button(index).setChecked(True)
 
     def _list(self, listings: list[Listing]) -> None:
         if not listings:
             self._waiting.setText(self.tr("No therapy is installed. Install one, then start Faradic again."))
             return
-        self._listings = sorted(listings, key=lambda listing: not listing.enabled)
+        listings = sorted(listings, key=lambda listing: not listing.enabled)
+        if listings == self._listings:
+            return
+        self._listings, self._presets = listings, {}
+        for old in self._group.buttons():
+            self._group.removeButton(old)
+        chosen, preset = self.draft.choice
         cards = []
         for index, listing in enumerate(self._listings):
             therapy = listing.therapy
@@ -73,6 +77,10 @@ class TherapyPage(Page):
                 )
                 if therapy.presets:
                     words = row((words, 1), self._preset_box(index, listing.name, therapy.presets))
+                if listing.name == chosen:
+                    choice.setChecked(True)
+                    if box := self._presets.get(index):
+                        box.setCurrentIndex(box.findData(preset))
             else:
                 words = column(
                     label(self.tr("Not available. {}").format(listing.reason), "warning", wrap=True)
@@ -81,6 +89,7 @@ class TherapyPage(Page):
         self._area.setWidget(holder(column(*cards, None, spacing=10)))
         self._area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.enter()
+        self.changed.emit()
 
     def _choose(self, index: int, checked: bool) -> None:
         if checked:
