@@ -13,6 +13,7 @@ from faradic_clinic import logins, passwords
 from faradic_clinic.access import Denied, Login, Right, Role
 from faradic_clinic.database import ClinicUnavailable
 from faradic_clinic.desk import Desk
+from faradic_clinic.outbox import Outbox
 from faradic_clinic.settings import one_line, require_managed
 from faradic_clinic.tables import LoginFailure, Operator, now
 from faradic_core import BadInput, suggest
@@ -157,8 +158,6 @@ class Operators:
             self._post(action, who=login.user, subject=login.user)
 
     def _post(self, action: str, **details: object) -> None:
-        from faradic_clinic.outbox import Outbox
-
         Outbox(self._desk).post(self._desk.event(action, **details))
 
 

@@ -59,6 +59,19 @@ def expect(kind: type[T], ask: Ask, question: object, prefix: str = "") -> T:
     raise BadInput(f"{prefix}The plugin failed ({why}). Update it, or tell its author.")
 
 
+def require_admitted(plan: Plan) -> None:
+    try:
+        admission.require("therapy", plan.therapy)
+    except BadInput as error:
+        raise BadInput(f"therapy: {error}") from None
+    for role, uri in plan.devices.items():
+        address = Address.parse(role, uri)
+        try:
+            admission.require("driver", address.driver)
+        except BadInput as error:
+            raise address.refuse(str(error)) from None
+
+
 def launch_for(
     plan: Plan,
     folder: Path,
@@ -68,16 +81,7 @@ def launch_for(
     context: dict[str, str] | None,
 ) -> m.Launch:
     """Raises BadInput if the plan names a plugin that the clinic has not enabled."""
-    try:
-        admission.require("therapy", plan.therapy)
-    except BadInput as error:
-        raise BadInput(f"therapy: {error}") from None
-    for role, uri in plan.devices.items():
-        address = Address.parse(role, uri, folder)
-        try:
-            admission.require("driver", address.driver)
-        except BadInput as error:
-            raise address.refuse(str(error)) from None
+    require_admitted(plan)
     return m.Launch(
         plan=plan.model_dump(),
         folder=str(folder.absolute()),

@@ -2,18 +2,20 @@ import os
 import struct
 import subprocess
 import sys
+import tomllib
 from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
-from faradic_core import BadInput, Control, Needs, Screen
+from faradic_core import BadInput, Control, Needs, Plan, Screen, validate
 from faradic_core import messages as m
 from faradic_core.lifecycle import Alarm, State
 from faradic_ui import sound
 from faradic_ui.cli.announcer import Announcer
 from faradic_ui.cli.headless import Remote
 from faradic_ui.cli.keypad import Keypad
+from faradic_ui.cli.treating import Sitting
 from tests.real import ALWAYS_ON, PLAN, Emulated, wait_for
 from tests.scripted import scripted_run
 
@@ -38,8 +40,9 @@ class Ear(list):
 
 def remote_for(run):
     """Returns a function that types keys into a virtual session."""
-    live = SimpleNamespace(opened=run.opened, send=run.command, screen=None)
-    remote = Remote(live, Announcer(Ear()))
+    live = SimpleNamespace(opened=run.opened, send=run.command, screen=None, record=run.record)
+    plan = validate(Plan, tomllib.loads(PLAN.format(emg="sim:trentadue", stimulator="sim:rehastim2")))
+    remote = Remote(live, Sitting(plan), Announcer(Ear()))
 
     def press(keys, gap_s=0.2):
         for key in keys:
@@ -95,7 +98,7 @@ def test_intensity_steps_are_heard_and_a_held_key_makes_one():
 
     ear = Ear()
     live = SimpleNamespace(opened=True, status=m.Status(state=State.RUNNING), screen=screen(0), send=send)
-    remote = Remote(live, announcer := Announcer(ear))
+    remote = Remote(live, None, announcer := Announcer(ear))
     announcer.update(live.status, live.screen, 0)
     for now_s, key in [(1, "+"), (1.2, "+"), (1.4, "+"), (2, "+"), (3, "+"), (3.1, "-")]:
         remote.press(key, now_s)

@@ -46,7 +46,7 @@ def shell(
 
 @app.command()
 def demo(
-    therapy: Annotated[str | None, typer.Argument(help="By default, the first that is installed.")] = None,
+    therapy: Annotated[str | None, typer.Argument(help="By default, the first that is enabled.")] = None,
     preset: Annotated[str | None, typer.Option(help="An exercise or a mode, at its real length.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Chooses the virtual patient's noise.")] = 0,
     pulses: Pulses = None,
@@ -77,6 +77,8 @@ def run(
     ] = None,
     pulses: Pulses = None,
     json: Json = False,
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
 ) -> None:
     """Run the session that a plan describes. Escape or Ctrl-C stops it."""
     from faradic_core import BadInput
@@ -87,13 +89,13 @@ def run(
         if arm:
             raise BadInput("--arm: --headless always starts unarmed. Leave it out, and arm by the keys.")
         if fast or check_electrodes or pulses or json:
-            raise BadInput("--headless: it takes no other option than --keys. Leave the others out.")
-        raise typer.Exit(run_headless(plan, keys))
+            raise BadInput("--headless: it takes only --keys and a login. Leave the others out.")
+        raise typer.Exit(run_headless(plan, keys, operator, password_stdin))
     if keys:
         raise BadInput("--keys: it needs --headless. Add that, or leave this out.")
     from faradic_ui.cli import running
 
-    raise typer.Exit(running.run(plan, arm, fast, check_electrodes, pulses, json))
+    raise typer.Exit(running.run(plan, arm, fast, check_electrodes, pulses, json, operator, password_stdin))
 
 
 @app.command()
@@ -110,11 +112,18 @@ def replay(
 def report(
     record: Annotated[Path, typer.Argument(help="A session's .mcap file.")],
     out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.pdf", help="The file to write.")],
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
 ) -> None:
     """Write a session's report: patient, devices, limits, results and every interlock event."""
+    from contextlib import nullcontext
+
+    from faradic_core.folders import managed
+    from faradic_ui.cli.login import clinic_for
     from faradic_ui.report.writing import write_report
 
-    write_report(record, out)
+    with clinic_for(operator, password_stdin) if managed() else nullcontext() as logged_in:
+        write_report(record, out, logged_in)
 
 
 @app.command(

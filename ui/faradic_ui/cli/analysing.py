@@ -10,6 +10,7 @@ from faradic_core import BadInput, Table, validate
 from faradic_core.plugins import Plugin
 from faradic_core.therapy_host import as_json_data
 from faradic_ui.cli import output
+from faradic_ui.cli.login import admit_plugins
 from faradic_ui.formatting import number_text
 
 
@@ -61,6 +62,7 @@ def _pairs(key: str, words: list[str]) -> dict[str, str]:
 
 
 def analyze(name: str, arguments: list[str]) -> None:
+    admit_plugins()
     with redirect_stdout(sys.stderr):  # a therapy may print
         plugin = Plugin.load("therapy", name)
         model = plugin.therapy().analysis

@@ -9,6 +9,7 @@ from pathlib import Path
 from faradic_core import Address, BadInput, Driver, Pulse, Source, Stream, suggest
 from faradic_core.rig import load_driver
 from faradic_hal.standalone import BenchBody, EmulatorHost
+from faradic_ui.cli.login import admit_plugins
 from faradic_ui.cli.output import PulseTable, check_writable, say
 from faradic_ui.cli.terminal import Keyboard
 
@@ -22,6 +23,7 @@ def emulate(
     duration_s: float | None,
     pulses: Path | None,
 ) -> None:
+    admit_plugins()
     address = Address.parse("emulated", f"sim:{device}")
     driver, _ = load_driver(address)
     assert driver.emulator is not None

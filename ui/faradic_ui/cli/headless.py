@@ -4,6 +4,7 @@ import math
 import time
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from faradic_core import BadInput, Input, Plan, load_plan
 from faradic_core import messages as m
@@ -13,6 +14,10 @@ from faradic_ui import sound
 from faradic_ui.cli.announcer import Announcer
 from faradic_ui.cli.keypad import Keypad, StandardInput
 from faradic_ui.cli.terminal import command_for, intensity_of
+from faradic_ui.cli.treating import Sitting, treating
+
+if TYPE_CHECKING:
+    from faradic_clinic import Clinic
 
 ARM, FINISH = "197", "//"  # the first are corners: leaning on the keypad cannot arm
 START, PAUSE, UP, DOWN, ACTION, ACKNOWLEDGE = "\n", "0", "+", "-", "*", "."
@@ -25,8 +30,8 @@ _LIVE = (State.ARMED, State.RUNNING, State.PAUSED)
 class Remote:
     """Turns keys into one session's commands. Once it is armed, a key with no meaning is a stop."""
 
-    def __init__(self, session: LiveSession, announcer: Announcer) -> None:
-        self._session, self._announcer = session, announcer
+    def __init__(self, session: LiveSession, sitting: Sitting, announcer: Announcer) -> None:
+        self._session, self._sitting, self._announcer = session, sitting, announcer
         self._typed: list[tuple[float, str]] = []
         self._rose_s = -math.inf
 
@@ -37,7 +42,7 @@ class Remote:
         if not session.opened or state in (State.CREATED, State.COMPLETED):
             self._announcer.refuse("No session is ready.")
         elif state is State.READY and typed == ARM:  # and nothing else lately, so mashing cannot arm
-            session.send(m.Arm("the arming keys", confirmed=session.opened.checklist))
+            self._arm(session.opened)
         elif state is State.READY and ARM.startswith(typed):
             self._announcer.play(sound.KEY)
             return
@@ -54,6 +59,12 @@ class Remote:
             self._announcer.refuse("Acknowledge first." if session.status.alarms else "Not armed.")
             return
         self._typed.clear()
+
+    def _arm(self, opened: m.Opened) -> None:
+        try:
+            self._session.send(self._sitting.arming("the arming keys", opened, self._session.record))
+        except BadInput as error:
+            self._announcer.refuse(f"Not armed. {error}")
 
     def _work(self, key: str, now_s: float) -> None:
         session, screen = self._session, self._session.screen
@@ -91,25 +102,39 @@ class Station:
     def _on(self) -> bool:
         return not (self._front.interrupted or self._keys.ended)
 
-    def serve(self, plan: Plan, folder: Path) -> None:
+    def serve(self, plan: Plan, folder: Path, clinic: "Clinic | None") -> None:
         while self._on:
             status = m.Status()
             if missing := self._keys.connect():
                 self._announcer.tell(missing)
-            else:
-                status = self._attend(self._front.launch(plan, folder, autopilot=True, views=False))
+            elif sitting := self._authorise(plan, clinic):
+                status = self._attend(sitting.launch(self._front, folder), sitting)
             self._rest(status)
 
-    def _attend(self, session: LiveSession) -> m.Status:
-        remote, finishing = Remote(session, self._announcer), False
+    def _authorise(self, plan: Plan, clinic: "Clinic | None") -> Sitting | None:
+        """For each session afresh. A database that is away is waited for, like a missing device."""
+        if clinic is None:
+            return Sitting(plan)
+        from faradic_clinic import ClinicUnavailable
+
+        try:
+            return Sitting(plan, clinic)
+        except ClinicUnavailable as error:
+            self._announcer.tell(str(error))
+            return None
+
+    def _attend(self, session: LiveSession, sitting: Sitting) -> m.Status:
+        remote, finishing = Remote(session, sitting, self._announcer), False
         while not session.closed:
             for key in self._turn():
                 remote.press(key, time.perf_counter())
+            sitting.observe(session.status)
             if not (self._on or finishing):
                 finishing = True
                 session.send(m.Finish())
             if not session.refusal:
                 self._announcer.update(session.status, session.screen, time.perf_counter())
+        sitting.end(session.status, session.results)
         if not session.refusal:
             self._announcer.tell(f"Closed after {session.status.pulses} pulses. Record: {session.record}")
             return session.status
@@ -138,15 +163,19 @@ class Station:
         return keys
 
 
-def run(path: Path, keypad: Path | None) -> int:
+def run(path: Path, keypad: Path | None, operator: str | None, password_stdin: bool) -> int:
     with closing(sound.Speaker()) as speaker:
         announcer = Announcer(speaker)
         try:
             plan = load_plan(path)
-            announcer.tell(f"Patient: {plan.patient}. Therapy: {plan.therapy}.")
-            with closing(Keypad(keypad) if keypad else StandardInput()) as keys, Front() as front:
-                front.catch_signals()
-                Station(front, keys, announcer).serve(plan, path.parent)
+            with treating(plan, operator, password_stdin) as clinic:
+                first = Sitting(plan, clinic)
+                announcer.tell(
+                    f"Patient: {first.patient}. Therapy: {plan.therapy}. {first.screening}".strip()
+                )
+                with closing(Keypad(keypad) if keypad else StandardInput()) as keys, Front() as front:
+                    front.catch_signals()
+                    Station(front, keys, announcer).serve(plan, path.parent, clinic)
         except BadInput:
             announcer.play(sound.REFUSED)
             time.sleep(sum(length_s for _, length_s in sound.REFUSED))  # closing the speaker cuts it short

@@ -6,25 +6,30 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, redirect_stdout
 from pathlib import Path
 
-from faradic_core import BadInput, Plan, Results, load_plan, suggest, validate
+from faradic_core import BadInput, ClinicLimits, Plan, Results, load_plan, suggest, validate
 from faradic_core import messages as m
+from faradic_core.folders import managed
 from faradic_core.lifecycle import State
 from faradic_core.live.front import Front, LiveSession
-from faradic_core.plugins import Plugin, installed
+from faradic_core.plugins import Plugin, admission, installed
 from faradic_core.record_reader import Record
 from faradic_core.replay import replay
 from faradic_core.screening import CHECKLIST
 from faradic_core.virtual import VirtualRun
 from faradic_ui.cli import output
+from faradic_ui.cli.login import admit_plugins
 from faradic_ui.cli.output import say
 from faradic_ui.cli.terminal import ESCAPE, Keyboard, StatusDisplay, command_for
+from faradic_ui.cli.treating import Sitting, treating
 from faradic_ui.formatting import clock_text
 
 Outcome = tuple[m.Status, Results | None, Path]
 
 
 def demo(therapy: str | None, preset: str | None, seed: int, pulses: Path | None, as_json: bool) -> int:
-    name = therapy or next(iter(installed("therapy")), "")
+    admit_plugins()
+    enabled_first = sorted(installed("therapy"), key=lambda each: bool(admission.refusal("therapy", each)))
+    name = therapy or next(iter(enabled_first), "")
     output.check_writable(pulses, "--pulses")
     with redirect_stdout(sys.stderr):
         described = Plugin.load("therapy", name).therapy()
@@ -33,20 +38,46 @@ def demo(therapy: str | None, preset: str | None, seed: int, pulses: Path | None
             raise BadInput(f"--preset: {name} has none named '{preset}'. {suggest(preset, presets)}")
         values = presets[preset] if preset else described.demo
         plan = validate(Plan, {**values, "therapy": name, "patient": "virtual patient", "seed": seed})
-        outcome = _run_virtual(plan, Path(), m.Start())
+        sitting = Sitting(plan)
+        sitting.limits = _clinic_limits()
+        outcome = _run_virtual(sitting, Path(), m.Start())
     return _report(outcome, pulses, as_json)
 
 
-def run(path: Path, arm: bool, fast: bool, check: bool, pulses: Path | None, as_json: bool) -> int:
+def _clinic_limits() -> ClinicLimits | None:
+    if not managed():
+        return None
+    from faradic_clinic import Clinic
+    from faradic_clinic.settings import Settings
+
+    with closing(Clinic()) as clinic:
+        return Settings(clinic.desk).limits()
+
+
+def run(
+    path: Path,
+    arm: bool,
+    fast: bool,
+    check: bool,
+    pulses: Path | None,
+    as_json: bool,
+    operator: str | None,
+    password_stdin: bool,
+) -> int:
     plan = load_plan(path)
     output.check_writable(pulses, "--pulses")
     start = m.CheckElectrodes() if check else m.Start()
-    with redirect_stdout(sys.stderr):  # a therapy may print
-        outcome = _run_virtual(plan, path.parent, start) if fast else _run_live(plan, path.parent, start, arm)
+    with (
+        redirect_stdout(sys.stderr),
+        treating(plan, operator, password_stdin) as clinic,
+    ):  # a therapy may print
+        sitting, folder = Sitting(plan, clinic), path.parent
+        outcome = _run_virtual(sitting, folder, start) if fast else _run_live(sitting, folder, start, arm)
     return _report(outcome, pulses, as_json)
 
 
 def replay_record(path: Path, as_json: bool) -> int:
+    admit_plugins()
     with redirect_stdout(sys.stderr):
         result = replay(path)
     if as_json:
@@ -62,34 +93,45 @@ def replay_record(path: Path, as_json: bool) -> int:
     return 0 if result.matches else 1
 
 
-def _run_virtual(plan: Plan, folder: Path, start: m.Command) -> Outcome:
+def _run_virtual(sitting: Sitting, folder: Path, start: m.Command) -> Outcome:
     caught: list[int] = []
 
     def interrupt(number: int, _: object) -> None:
         caught.append(number)
         signal.signal(number, signal.SIG_DFL)  # a second one ends even a therapy that loops
 
-    with VirtualRun(plan, folder) as session, StatusDisplay(plan.patient, session.opened, False) as display:
+    session = VirtualRun(sitting.plan, folder, clinic_limits=sitting.limits, context=sitting.context)
+    with ExitStack() as stack:
+        stack.callback(lambda: sitting.end(session.status, session.results))
+        stack.enter_context(session)
+        display = stack.enter_context(StatusDisplay(sitting.patient, session.opened, False))
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, interrupt)
-        session.begin(start)
+        for command in (sitting.arming("simulation", session.opened, session.record), start):
+            if not session.command(command):
+                raise BadInput(session.status.notice)
+            sitting.observe(session.status)
         while session.status.state is State.RUNNING:
             display.update(session.status, session.screen)
             session.run(0.5, until=lambda: session.session.state is not State.RUNNING)
             if caught:
                 session.command(m.Stop("Interrupted."))
+            sitting.observe(session.status)
     return session.status, session.results, session.record
 
 
-def _run_live(plan: Plan, folder: Path, start: m.Command, arm: bool) -> Outcome:
+def _run_live(sitting: Sitting, folder: Path, start: m.Command, arm: bool) -> Outcome:
     with ExitStack() as stack:
+        last = stack.enter_context(ExitStack())  # for when the front has closed the session
         front = stack.enter_context(Front())
         front.catch_signals()
-        session = front.launch(plan, folder, autopilot=True, views=False)
+        session = sitting.launch(front, folder)
+        last.callback(lambda: sitting.end(session.status, session.results))
 
         def wait(condition: Callable[[], object]) -> None:
             while not (session.closed or session.status.alarms or condition()):
                 front.turn(0.1)
+                sitting.observe(session.status)
 
         wait(lambda: session.opened)
         if session.opened and any(device.real for device in session.opened.devices):
@@ -101,30 +143,37 @@ def _run_live(plan: Plan, folder: Path, start: m.Command, arm: bool) -> Outcome:
             ask = session.opened.stimulator.real and not arm
             attended = Keyboard.attended()
             keyboard = stack.enter_context(closing(Keyboard())) if ask or attended else None
-            if ask and keyboard and not _confirm(front, session, session.opened, keyboard):
+            if ask and keyboard and not _confirm(front, sitting, session, session.opened, keyboard):
                 session.send(m.Stop("The operator did not arm the stimulator."))
             else:
                 by = "--arm" if arm else "terminal" if ask else "simulation"
-                session.send(m.Arm(by, confirmed=session.opened.checklist))
+                session.send(sitting.arming(by, session.opened, session.record))
                 wait(lambda: session.status.state is not State.READY or session.status.refusals)
                 if session.status.refusals:
                     raise BadInput(f"Not armed. {session.status.notice}")
                 session.send(start)
-                _attend(front, session, session.opened, keyboard if attended else None, start)
+                _attend(front, sitting, session, session.opened, keyboard if attended else None, start)
     return session.status, session.results, session.record
 
 
-def _confirm(front: Front, session: LiveSession, opened: m.Opened, keyboard: Keyboard) -> bool:
+def _confirm(
+    front: Front, sitting: Sitting, session: LiveSession, opened: m.Opened, keyboard: Keyboard
+) -> bool:
     """Show the patient, the limits and the checklist, and ask (S16)."""
     stimulator = opened.stimulator
-    say(f"\nPatient: {session.plan.patient}\nTherapy: {opened.therapy_title}")
+    say(f"\nPatient: {sitting.patient}\nTherapy: {opened.therapy_title}")
     say(f"Stimulator: {stimulator.title} at {stimulator.uri} (checked against: {stimulator.checked_against})")
     for name, c in opened.channels.items():
         limits = f"{c.max_current_ma:g} mA, {c.max_pulse_width_us:g} µs, {c.max_frequency_hz:g} Hz"
         say(f"  {name}, output {c.output}: at most {limits}")
     for note in opened.notes:
         say(note)
-    say("Do not arm if any of these is present:\n" + "\n".join(f"  - {item.text}" for item in CHECKLIST))
+    if sitting.limits and sitting.limits != ClinicLimits():
+        say("The clinic's limits also hold: " + ", ".join(f"{key} {most:g}" for key, most in sitting.limits))
+    if sitting.screening:
+        say(sitting.screening)
+    undeclared = [item for item in CHECKLIST if item.key not in sitting.plan.screening.findings]
+    say("Do not arm if any of these is present:\n" + "\n".join(f"  - {item.text}" for item in undeclared))
     question = "Is this the right patient, with none of these"
     if opened.checklist:
         say("Arm only if all of this holds:\n" + "\n".join(f"  - {item}" for item in opened.checklist))
@@ -140,14 +189,19 @@ def _confirm(front: Front, session: LiveSession, opened: m.Opened, keyboard: Key
 
 
 def _attend(
-    front: Front, session: LiveSession, opened: m.Opened, keyboard: Keyboard | None, start: m.Command
+    front: Front,
+    sitting: Sitting,
+    session: LiveSession,
+    opened: m.Opened,
+    keyboard: Keyboard | None,
+    start: m.Command,
 ) -> None:
     """Show the session and pass keys on, until it ends. After a stop or a fault, the command is run again."""
     if keyboard:
         keyboard.single_keys()
     # An electrode check ends in a pause.
     going = (State.ARMED, State.RUNNING, *([State.PAUSED] if isinstance(start, m.Start) else []))
-    with StatusDisplay(session.plan.patient, opened, keyboard is not None) as display:
+    with StatusDisplay(sitting.patient, opened, keyboard is not None) as display:
         while session.status.state in going and not session.closed:
             if session.status.state is State.ARMED and session.status.refusals:
                 raise BadInput(f"Not started. {session.status.notice}")
@@ -157,6 +211,7 @@ def _attend(
                     front.stop_all("Emergency stop: the Escape key.")
                 elif keys and (command := command_for(keys[0], session.status, session.screen)):
                     session.send(command)
+            sitting.observe(session.status)
             display.update(session.status, session.screen)
 
 
