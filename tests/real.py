@@ -90,11 +90,11 @@ class Emulated:
 class Run(ExitStack):
     """`faradic run PLAN --arm --json` in a process of its own."""
 
-    def __init__(self, plan, *arguments):
+    def __init__(self, plan, *arguments, stdin=subprocess.DEVNULL):
         super().__init__()
         command = [*FARADIC, "run", str(plan), "--arm", "--json", *map(str, arguments)]
         pipe = subprocess.PIPE
-        self.front = psutil.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True)
+        self.front = psutil.Popen(command, stdin=stdin, stdout=pipe, stderr=pipe, text=True)
         self.processes = {"front": self.front}
         self.callback(self._end)
 

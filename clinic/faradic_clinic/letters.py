@@ -2,12 +2,12 @@
 
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 from faradic_clinic.audit.chain import Event
-from faradic_clinic.private_files import write_private
+from faradic_clinic.private_files import make_private_folder, write_private
 from faradic_clinic.storable import storable
 from faradic_core.data import plain
 
@@ -21,6 +21,7 @@ class Letter(msgspec.Struct, frozen=True, omit_defaults=True):
     began: dict[str, Any] = {}  # the columns of a new entry in the index
     changes: dict[str, Any] = {}
     record: str = ""  # the name of one that is complete, and so can be shared
+    format: Literal[1] = 1  # a letter of a later format is set aside, and never half understood
 
     def write(self, path: Path) -> None:
         write_private(path, msgspec.json.encode(storable(plain(self))))
@@ -36,8 +37,8 @@ def letters_in(tray: Path) -> list[Path]:
 
 
 def private_folder(folder: Path, *names: str) -> Path:
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    return private_folder(folder / names[0], *names[1:]) if names else folder
+    make_private_folder(folder := folder.joinpath(*names))
+    return folder
 
 
 def keep(folder: Path, letter: Letter) -> None:

@@ -31,9 +31,16 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             Path(partial).unlink(missing_ok=True)
 
 
+def make_private_folder(folder: Path) -> None:
+    """And each missing one above it, which `mkdir(parents=True)` would leave open to others."""
+    for each in (*reversed(folder.parents), folder):
+        if not each.is_dir():
+            each.mkdir(mode=0o700, exist_ok=True)
+
+
 def write_private(path: Path, content: bytes) -> None:
     with suppress(OSError):  # `replacing` says what is wrong
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        make_private_folder(path.parent)
     with replacing(path) as file:
         file.write(content)
 

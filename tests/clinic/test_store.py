@@ -18,10 +18,15 @@ from faradic_core import messages as m
 from faradic_core.lifecycle import State
 
 
-@pytest.fixture
-def clinic():
+@pytest.fixture(params=["sqlite", "postgresql"])
+def clinic(request):
     with closing(Clinic()) as clinic:
+        if request.param == "postgresql":
+            clinic.desk.database = Database(request.getfixturevalue("postgres").new_database())
         yield clinic
+
+
+on_sqlite = pytest.mark.parametrize("clinic", ["sqlite"], indirect=True)
 
 
 def plan(current_ma=30):
@@ -45,6 +50,11 @@ def test_the_migrations_make_exactly_the_tables_in_a_private_file(home):
     with closing(Database(home / "c.sqlite")) as database, database.reading() as session:
         assert compare_metadata(MigrationContext.configure(session.connection()), Base.metadata) == []
     assert stat.S_IMODE((home / "c.sqlite").stat().st_mode) == 0o600
+
+
+def test_the_migrations_make_exactly_the_tables_on_a_server(postgres):
+    with closing(Database(postgres.new_database())) as database, database.reading() as session:
+        assert compare_metadata(MigrationContext.configure(session.connection()), Base.metadata) == []
 
 
 def test_search_ignores_case_and_accents_and_takes_text_as_text(clinic):
@@ -93,6 +103,7 @@ def test_threads_that_prescribe_at_once_lose_nothing(clinic):
     assert sorted(p.version for p in made) == list(range(1, 13))
 
 
+@on_sqlite
 def test_sessions_outlast_the_application_and_give_trends(clinic):
     patient = clinic.save_patient("Case A")
     entries = [visit(clinic, patient, f"{n}.mcap", value) for n, value in enumerate([1.5, math.nan, 2.5])]
@@ -109,6 +120,7 @@ def test_sessions_outlast_the_application_and_give_trends(clinic):
         assert again.remembered_devices() == ["x:1"]
 
 
+@on_sqlite
 def test_a_damaged_or_newer_database_is_named_and_left_alone(clinic, home, tmp_path):
     clinic.find_patients()
     with closing(sqlite3.connect(home / "clinic.sqlite")) as connection, connection:
