@@ -1,18 +1,19 @@
 """The trail as JSON Lines: an entry on each line, then a closing line."""
 
 import codecs
+import io
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TextIO
 
 import msgspec
 
 from faradic_clinic.audit.chain import stamp
 from faradic_clinic.audit.checkpoints import Signed
-from faradic_clinic.audit.verdict import Progress, Remark, Verdict
+from faradic_clinic.audit.verdict import Progress, Verdict
 from faradic_clinic.audit.verify import BATCH, COLUMNS, Walk
 from faradic_clinic.signing import canonical, fingerprint, is_signed
 from faradic_clinic.tables import now
@@ -22,6 +23,13 @@ from faradic_core import BadInput
 FORMAT = "faradic-audit/1"
 _PURPOSE = "audit export"
 _MAX_LINE_BYTES = 1 << 22
+# An editor or a shell may save the file again in another encoding, which it marks. That changes no entry.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
 _UNREADABLE = (ValueError, RecursionError)
 
 
@@ -78,17 +86,34 @@ def verify_file(path: Path, keys: Iterable[str] = (), progress: Progress | None 
 
 
 def _verify(file: BinaryIO, keys: Iterable[str], progress: Progress | None) -> Verdict:
+    start = file.read(4)
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
     # The checkpoints are read first, since they say which hashes to remember on the way.
     size = file.seek(0, os.SEEK_END)
     file.seek(max(0, size - _MAX_LINE_BYTES))
-    last = _closing(_parse(file.read().rstrip().rpartition(b"\n")[2]))
+    last = _closing(_parse(_last_line(file.read().decode(encoding, "replace"))))
     file.seek(0)
     walk = Walk({each.workstation_id: each for each in last.checkpoints} if last else {}, keys, in_file=True)
-    while line := file.readline(_MAX_LINE_BYTES):
+    with io.TextIOWrapper(file, encoding, "replace") as text:
+        _follow(walk, text, lambda: progress and progress(file.tell(), size))
+    if progress:
+        progress(size, size)
+    return walk.verdict
+
+
+def _last_line(text: str) -> str:
+    return text.rstrip().rpartition("\n")[2].rpartition("\r")[2]
+
+
+def _follow(walk: Walk, text: TextIO, advanced: Callable[[], object]) -> None:
+    while line := text.readline(_MAX_LINE_BYTES):
+        if line.removeprefix("\ufeff").isspace():
+            walk.blank_lines += 1
+            continue
         fields = _parse(line)
         if closing := _closing(fields):
-            if any(rest.strip() for rest in iter(lambda: file.read(1 << 16), b"")):
-                walk.verdict.fail(Remark(walk.number + 1, "it follows the closing line.", walk.number + 2))
+            if any(rest.strip() for rest in iter(lambda: text.read(1 << 16), "")):
+                walk.stop("the closing line is in its place, and more follows. Lines were added or moved.")
             else:
                 _close(walk, closing)
             break
@@ -97,13 +122,10 @@ def _verify(file: BinaryIO, keys: Iterable[str], progress: Progress | None) -> V
             break
         if not walk.step(fields | {name: canonical(fields[name]) for name in ("old", "new")}):
             break
-        if progress and walk.number % BATCH == 0:
-            progress(file.tell(), size)
+        if walk.number % BATCH == 0:
+            advanced()
     else:
         walk.stop("the file ends here without its closing line. It was cut short.")
-    if progress:
-        progress(size, size)
-    return walk.verdict
 
 
 def _close(walk: Walk, closing: Closing) -> None:
@@ -152,10 +174,10 @@ def _finite(text: str) -> float:
 _DECODER = json.JSONDecoder(object_pairs_hook=_once_each, parse_float=_finite, parse_constant=_finite)
 
 
-def _parse(line: bytes) -> dict[str, Any]:
+def _parse(line: str) -> dict[str, Any]:
     """Empty if it is not a JSON object."""
     try:
-        fields = _DECODER.decode(line.removeprefix(codecs.BOM_UTF8).decode())
+        fields = _DECODER.decode(line.removeprefix("\ufeff"))
     except _UNREADABLE:
         return {}
     return fields if isinstance(fields, dict) else {}

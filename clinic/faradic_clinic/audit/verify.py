@@ -29,6 +29,7 @@ class Walk:
         self.verdict = Verdict()
         self.number, self.hash = 0, GENESIS
         self.public_keys: dict[str, str] = {}
+        self.blank_lines = 0  # passed so far, in a file
         self._pinned = [_spelt(key) for key in keys]
         self._signed = signed
         self._hashes: dict[int, str | None] = {each.number: None for each in signed.values()}
@@ -66,7 +67,8 @@ class Walk:
         return True
 
     def remark(self, number: int, text: str) -> Remark:
-        return Remark(number, text, number if self._in_file else None)  # a line holds the entry of its number
+        placed = self._in_file and (number >= self.number or not self.blank_lines)
+        return Remark(number, text, number + self.blank_lines if placed else None)
 
     def fail(self, number: int, text: str) -> None:
         remark = self.remark(number, text)
