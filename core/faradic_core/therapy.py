@@ -89,8 +89,9 @@ class Setup(Data, frozen=True, tag=True):
         most = getattr(self.channel(name, key), f"max_{quantity}")
         if value > most:
             raise BadInput(
-                f"settings.{key}: {value:g} is above the {most:g} that the prescription and the stimulator "
-                f"allow (channels.{name}.max_{quantity}). Lower the setting, or have the prescription raised."
+                f"settings.{key}: {value:g} is above the {most:g} that the prescription "
+                f"(channels.{name}.max_{quantity}), the stimulator and any clinic's limits allow. "
+                "Lower the setting, or have that limit raised."
             )
 
 

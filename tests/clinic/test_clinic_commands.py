@@ -12,13 +12,15 @@ from sqlalchemy import select
 
 from faradic_clinic.settings import Settings
 from faradic_clinic.tables import AuditEntry
-from faradic_core import folders
+from faradic_core import BadInput, folders, load_plan
 from faradic_core import messages as m
 from faradic_core.plugins import admission
 from faradic_core.record_reader import Record
+from faradic_ui.cli.treating import Sitting
 from tests.cli.conftest import cli  # noqa: F401
-from tests.clinic.managed import NAME, PASSWORD, USERS, found_clinic, license_all
-from tests.real import ALWAYS_ON, FARADIC, PLAN
+from tests.clinic.licensing import Acme
+from tests.clinic.managed import NAME, PASSWORD, USERS, act_as, found_clinic, license_all
+from tests.real import ALWAYS_ON, FARADIC, PLAN, Emulated
 
 BRIEF = (
     PLAN.format(emg="sim:trentadue", stimulator="sim:rehastim2")
@@ -26,6 +28,11 @@ BRIEF = (
     + "[limits]\nmax_duration_s = 1\n"
 )
 HEART = '[screening]\nfindings = ["heart"]\noverride_reason = "Cleared by cardiology"\n'
+HEEDLESS = """
+from faradic_atc_fes.plugin import *
+from faradic_core.therapy import Setup
+Setup.require = lambda *_: None  # so it asks for its 30 mA whatever the limits
+"""
 INIT = ("clinic", "init", "--name", NAME, "--admin", "admin", "--password-stdin")
 
 
@@ -43,7 +50,7 @@ def faradic(cli, monkeypatch):  # noqa: F811
 def clinic(home, monkeypatch):
     monkeypatch.setattr(admission, "verdicts", {})
     with closing(found_clinic(home)) as clinic:
-        clinic.save_patient("Ada Example", "demo")
+        clinic.save_patient("Test Patient", "demo")
         yield clinic
 
 
@@ -89,13 +96,15 @@ def test_init_works_once_and_leaves_no_password_about(faradic, home):
 
 
 def test_the_second_line_is_the_new_password(faradic, clinic):
-    add = ("clinic", "operator", "add", "Grace", "--role", "clinician", "--role", "auditor", "--json")
+    add = ("clinic", "operator", "add", "Physio1", "--role", "clinician", "--role", "auditor", "--json")
     assert "new password is missing" in faradic(*add, by="admin").err
     added = faradic(*add, by="admin", typed=f"{PASSWORD}\nher first one\n")
     assert json.loads(added.out)["roles"] == ["clinician", "auditor"]
-    assert faradic("clinic", "operator", "password", by="grace", typed="her first one\nher second").code == 0
+    assert (
+        faradic("clinic", "operator", "password", by="physio1", typed="her first one\nher second").code == 0
+    )
     for typed, code in (("her first one", 2), ("her second", 0)):
-        assert faradic("clinic", "operator", "list", by="grace", typed=typed).code == code
+        assert faradic("clinic", "operator", "list", by="physio1", typed=typed).code == code
 
 
 def test_each_command_obeys_the_roles(faradic, clinic, plan, tmp_path, qapp):
@@ -186,10 +195,31 @@ def test_a_therapist_needs_a_clinicians_override(faradic, clinic, plan):
         assert currents(faradic("run", plan(BRIEF + HEART), "--fast", "--json", by=user))
 
 
-def test_a_live_run_reaches_the_index_and_the_trail(clinic, plan):
+def test_a_plan_that_is_run_again_unattended_undoes_no_newer_prescription(faradic, clinic, plan):
     license_all(clinic)
-    command = [*FARADIC, "--operator", "clinician", "--password-stdin", "run", plan(), "--json"]
-    done = subprocess.run(command, input=PASSWORD, capture_output=True, text=True, timeout=120)
+    standing = load_plan(plan())
+    first = Sitting(standing, act_as(clinic, "clinician"))
+    faradic("run", plan(), "--fast", by="clinician")
+    Sitting(standing, clinic).require_no_newer_prescription(first)
+    faradic("run", plan(BRIEF.replace("= 40", "= 32", 1)), "--fast", by="clinician")
+    with pytest.raises(BadInput, match="changed elsewhere"):
+        Sitting(standing, clinic).require_no_newer_prescription(first)
+
+
+@pytest.mark.verifies("S1")
+def test_a_live_run_is_capped_by_the_clinic_and_reaches_the_index(clinic, plan, tmp_path, monkeypatch):
+    (Acme(tmp_path / "site", monkeypatch).package / "therapy.py").write_text(HEEDLESS)
+    license_all(clinic)
+    Settings(clinic.desk).change({"max_current_ma": 4})
+    with Emulated("rehastim2") as stimulator:
+        path = plan(
+            BRIEF.replace("atc_fes", "acme")
+            .replace("sim:rehastim2", stimulator.uri)
+            .replace("_s = 1", "_s = 3")
+        )
+        command = [*FARADIC, "--operator", "clinician", "--password-stdin", "run", path, "--arm", "--json"]
+        done = subprocess.run(command, input=PASSWORD, capture_output=True, text=True, timeout=120)
+    assert max((pulse.current_ma for pulse in stimulator.pulses), default=0) == 4, done.stderr
     (entry,) = clinic.sessions(clinic.find_patients()[0].id)
     assert (entry.state, entry.operator) == (json.loads(done.stdout)["state"], "clinician")
     assert entry.record_sha256 and "session.armed" in {each.action for each in trail(clinic)}

@@ -102,12 +102,13 @@ class Station:
     def _on(self) -> bool:
         return not (self._front.interrupted or self._keys.ended)
 
-    def serve(self, plan: Plan, folder: Path, clinic: "Clinic | None") -> None:
+    def serve(self, plan: Plan, folder: Path, clinic: "Clinic | None", first: Sitting) -> None:
         while self._on:
             status = m.Status()
             if missing := self._keys.connect():
                 self._announcer.tell(missing)
             elif sitting := self._authorise(plan, clinic):
+                sitting.require_no_newer_prescription(first)
                 status = self._attend(sitting.launch(self._front, folder), sitting)
             self._rest(status)
 
@@ -175,7 +176,7 @@ def run(path: Path, keypad: Path | None, operator: str | None, password_stdin: b
                 )
                 with closing(Keypad(keypad) if keypad else StandardInput()) as keys, Front() as front:
                     front.catch_signals()
-                    Station(front, keys, announcer).serve(plan, path.parent, clinic)
+                    Station(front, keys, announcer).serve(plan, path.parent, clinic, first)
         except BadInput:
             announcer.play(sound.REFUSED)
             time.sleep(sum(length_s for _, length_s in sound.REFUSED))  # closing the speaker cuts it short

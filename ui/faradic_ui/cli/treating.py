@@ -59,6 +59,12 @@ class Sitting:
             return f"Present, by the plan: {'; '.join(present)}.\nReason to go ahead: {reason}"
         return ""
 
+    def require_no_newer_prescription(self, first: "Sitting") -> None:
+        """A plan that is run again unattended must not undo what a clinician has prescribed since."""
+        now, then = self._treatment, first._treatment
+        if now and then and now.prescription and now.version not in (now.prescription.version, then.version):
+            raise BadInput("The prescription has been changed elsewhere. Check the plan against it.")
+
     def launch(self, front: Front, folder: Path) -> LiveSession:
         return front.launch(
             self.plan, folder, autopilot=True, views=False, clinic_limits=self.limits, context=self.context
