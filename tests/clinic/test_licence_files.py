@@ -26,13 +26,13 @@ def files():
     return licences.grant("acme", with_digest=True).files
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_licence_survives_being_saved_again(vendor, encoding):
     text = vendor.issue("therapy:acme>=1,<2", clinic="Clinique Sévigné")
-    assert "Sévigné" in text
+    assert Document.parse(text).licence.clinic == "Clinique Sévigné"
     for again in (text.replace("\n", "\r\n"), json.dumps(json.loads(text), sort_keys=True)):
         assert Document.parse(again.encode(encoding)).intact
-    assert Document.parse("\ufeff" + text).intact
+    assert Document.parse("\ufeff" + text.replace("  ", "\xa0 ")).intact
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,8 @@ def envelope(form: str, **content: object) -> dict[str, object]:
 
 
 def readable(content: object) -> str:
-    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+    """In ASCII, which no editor's or mail program's code page can spoil."""
+    return json.dumps(content, indent=2) + "\n"
 
 
 def read_file(path: Path) -> bytes:
@@ -118,8 +119,9 @@ def parse(source: Path | str | bytes, form: str) -> dict[str, Any]:
     wrong = f"{source if isinstance(source, Path) else 'This'} is not {_CALLED[form]}"
     if len(raw) > MAX_BYTES:
         raise BadInput(f"{wrong}: it is larger than {MAX_BYTES // 1024} KiB. Choose the right file.")
-    try:  # given bytes, json recognises UTF-8, UTF-16 and their byte order marks
-        text = raw.removeprefix("\ufeff") if isinstance(raw, str) else raw
+    try:
+        text = raw if isinstance(raw, str) else raw.decode(json.detect_encoding(raw))
+        text = text.removeprefix("\ufeff").replace("\xa0", " ")  # mail indents with no-break spaces
         content = json.loads(text, object_pairs_hook=_without_repeats)
     except BadInput as error:
         raise BadInput(f"{wrong}: {error}. Ask its issuer for a copy.") from None
