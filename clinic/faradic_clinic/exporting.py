@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from faradic_clinic.access import Right
+from faradic_clinic.audit.checkpoints import CHECKPOINT_FILE
 from faradic_clinic.desk import DATABASE_FILE
 from faradic_clinic.private_files import replacing
 from faradic_clinic.store import Clinic
@@ -20,7 +21,7 @@ def exported(
     """The trail has the entry before the first byte is written, so nothing leaves unlogged."""
     target = path.resolve()
     own = target.parent == clinic.folder.resolve() and target.name.startswith(
-        (DATABASE_FILE, WORKSTATION_FILE)
+        (DATABASE_FILE, WORKSTATION_FILE, CHECKPOINT_FILE)
     )
     if own or target.suffix == ".mcap":
         raise BadInput(f"{path} is a name for the clinic's own data. Choose another.")

@@ -19,6 +19,7 @@ from sqlalchemy.orm import Session
 from faradic_clinic.audit.chain import Event, append
 from faradic_clinic.courier import Courier
 from faradic_clinic.desk import Desk
+from faradic_clinic.erasure import finish_erasures
 from faradic_clinic.letters import OUTBOX, Letter, keep, letters_in, private_folder
 from faradic_clinic.record_files import NameTaken, copy, local_path, shared_path
 from faradic_clinic.session_log import close_abandoned
@@ -51,6 +52,8 @@ class Outbox:
         """Also ends the sessions of an application that died. Returns what `waiting` does."""
         if self.deliver_events() + self._share_records():
             self.deliver_soon()
+        if not letters_in(self._tray):  # else the database is away, and would be waited for twice
+            finish_erasures(self._desk)
         return self.waiting()
 
     def deliver_soon(self, patience_s: float = 0.0) -> None:

@@ -21,7 +21,10 @@ MARK = b"Faradic backup"  # the ZIP file's comment
 CHUNK_BYTES = 1 << 20
 _MAX_MANIFEST_BYTES = 500_000_000
 # Of this computer and not of the clinic, so they neither enter a backup nor come out of one.
-_MACHINES_OWN = re.compile(r"(clinic\.sqlite|workstation\.|checkpoint|shell\.json|erasures\.)", re.IGNORECASE)
+_MACHINES_OWN = re.compile(
+    r"(?i)clinic\.sqlite|workstation\.|founding(/|$)|checkpoint|shell\.json|erasures\."
+)
+_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OSError)
 
 Progress = Callable[[int, int], None]  # done, and of how many
@@ -107,6 +110,8 @@ class Archive:
 
     def __init__(self, path: Path, source: zipfile.ZipFile) -> None:
         self.path, self._zip = path, source
+        if any(each.compress_type not in _METHODS for each in source.infolist()):
+            raise self.damaged("it is not packed as a backup is")
         self.manifest, self.sha256 = self._read_manifest()
         listed = self.manifest.members
         if sorted(source.namelist()) != sorted([*listed, MANIFEST]):

@@ -35,23 +35,25 @@ _ROWS_A_FILE = 1000  # about as much work, which keeps the progress even
 
 def backup(clinic: Clinic, path: Path, progress: Progress = lambda done, total: None) -> Manifest:
     desk = clinic.desk
-    with exported(clinic, path, Right.ADMINISTER, "backup.started") as file:
-        with closing(Packer(file, MARK)) as packer:
-            # Before the snapshot: an event that is delivered meanwhile is then in both, and never in neither.
-            for name in _files(clinic.folder, records=False):
-                packer.add_file(FILES + name, clinic.folder / name)
-            counts, missing = _snapshot(clinic, packer, progress)
-            manifest = Manifest(
-                format=FORMAT,
-                revision=HEAD,
-                made_at=stamp(now()),
-                clinic_id=desk.workstation.clinic_id if desk.workstation else "",
-                clinic_name=desk.workstation.clinic_name if desk.workstation else "",
-                rows=counts,
-                members=dict(packer.members),
-                missing_records=missing,
-            )
-            packer.add(MANIFEST, [msgspec.json.format(msgspec.json.encode(manifest))])
+    with (
+        exported(clinic, path, Right.ADMINISTER, "backup.started") as file,
+        closing(Packer(file, MARK)) as packer,
+    ):
+        # Before the snapshot: an event that is delivered meanwhile is then in both, and never in neither.
+        for name in _files(clinic.folder, records=False):
+            packer.add_file(FILES + name, clinic.folder / name)
+        counts, missing = _snapshot(clinic, packer, progress)
+        manifest = Manifest(
+            format=FORMAT,
+            revision=HEAD,
+            made_at=stamp(now()),
+            clinic_id=desk.workstation.clinic_id if desk.workstation else "",
+            clinic_name=desk.workstation.clinic_name if desk.workstation else "",
+            rows=counts,
+            members=dict(packer.members),
+            missing_records=missing,
+        )
+        packer.add(MANIFEST, [msgspec.json.format(msgspec.json.encode(manifest))])
     return manifest
 
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import msgspec
@@ -64,42 +64,57 @@ def restore(
     progress: Progress = lambda done, total: None,
 ) -> Manifest:
     """A managed clinic gets this computer as a new workstation, since no backup holds a secret key."""
-    if any(
-        os.path.lexists(folder / name) for name in (DATABASE_FILE, f"{DATABASE_FILE}-wal", WORKSTATION_FILE)
-    ):
-        raise BadInput(
-            f"{folder} holds a clinic already, and a restore overwrites none. Move that folder aside first."
-        )
+    _require_absent(folder, DATABASE_FILE, f"{DATABASE_FILE}-wal", WORKSTATION_FILE)
     with opened(path) as archive, ExitStack() as undo:
         source = _Source(archive, progress, passes=2)
         source.check()
         workstation = _workstation(archive.manifest, database, shared_records)
-        try:
+        with _writing_files(folder):
             targets = _targets(archive.manifest, folder, shared_records)
             _make_folder(folder, undo)
             with tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder) as scratch:
                 staged = Path(scratch, DATABASE_FILE)
+                staged.touch(mode=0o600)
                 with closing(Database(database or staged)) as target, target.unmigrated() as connection:
                     _fill(connection, target.name, source)
                     undo.callback((folder / CHECKPOINT_FILE).unlink, missing_ok=True)
                     _log(connection, folder, archive, workstation)
-                    for name, file in targets.items():
-                        _make_folder(file.parent, undo)
-                        undo.callback(file.unlink, missing_ok=True)
-                        with replacing(file) as copy:
-                            copy.writelines(source.read(FILES + name))
+                    _place(targets, source, folder, undo)
                     if workstation:
                         undo.callback((folder / WORKSTATION_FILE).unlink, missing_ok=True)
                         workstation.save(folder)
                 if not database:
+                    _require_absent(folder, DATABASE_FILE)  # an application may have started meanwhile
                     staged.rename(folder / DATABASE_FILE)
-        except OSError as error:
-            raise BadInput(
-                f"Cannot restore to {error.filename or folder}: {error.strerror}. Check the folder and the disk."
-            ) from None
         undo.pop_all()
     progress(1, 1)
     return archive.manifest
+
+
+@contextmanager
+def _writing_files(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise BadInput(
+            f"Cannot restore to {error.filename or folder}: {error.strerror}. Check the folder and the disk."
+        ) from None
+
+
+def _place(targets: dict[str, Path], source: _Source, folder: Path, undo: ExitStack) -> None:
+    with _writing_files(folder):  # or the open transaction would blame the database
+        for name, file in targets.items():
+            _make_folder(file.parent, undo)
+            undo.callback(file.unlink, missing_ok=True)
+            with replacing(file) as copy:
+                copy.writelines(source.read(FILES + name))
+
+
+def _require_absent(folder: Path, *names: str) -> None:
+    if any(os.path.lexists(folder / name) for name in names):
+        raise BadInput(
+            f"{folder} holds a clinic already, and a restore overwrites none. Move that folder aside first."
+        )
 
 
 def _workstation(manifest: Manifest, database: str, shared_records: str) -> Workstation | None:
@@ -179,6 +194,9 @@ def _log(connection: Connection, folder: Path, archive: Archive, workstation: Wo
     if workstation:
         new |= {"name": workstation.name, "public_key": workstation.key.public}
     here = workstation.id if workstation else ""
-    with closing(Desk(folder)) as desk, Session(connection) as session:
-        with desk.joining(session, workstation) if workstation else nullcontext():
-            desk.log(session, "clinic.restored", subject=here, new=new)
+    with (
+        closing(Desk(folder)) as desk,
+        Session(connection) as session,
+        desk.joining(session, workstation) if workstation else nullcontext(),
+    ):
+        desk.log(session, "clinic.restored", subject=here, new=new)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from faradic_ui.cli import operators
+from faradic_ui.cli import backup, operators, patients
 from faradic_ui.cli.options import Json, OperatorName, PasswordStdin
 
 app = typer.Typer(
@@ -14,6 +14,8 @@ app = typer.Typer(
     help="The clinic: its set-up, operators, limits and stored data.",
 )
 app.add_typer(operators.app, name="operator")
+app.add_typer(patients.app, name="patient")
+app.add_typer(backup.app)
 
 Admin = Annotated[str, typer.Option("--admin", metavar="USER", help="The administrator's user name.")]
 DatabaseUrl = Annotated[
