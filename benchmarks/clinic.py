@@ -57,6 +57,8 @@ def _searches(clinic: Clinic) -> dict[str, tuple[Callable[[], Sized], bool]]:
         "Audit: one session": partial(audit, session_id(7)),
         "Audit: an old month": partial(audit, "2015-06"),
         "Audit: operator, action and month": partial(audit, "therapist03 interlock 2016-02"),
+        "Audit: six years": partial(audit, until=date(2021, 6, 30)),
+        "Audit: nine years of one operator": partial(audit, who="therapist03", until=date(2023, 12, 31)),
         "Audit: nine years": partial(audit, since=date(2015, 1, 1), until=date(2023, 12, 31)),
     }
     absent: dict[str, Callable[[], Sized]] = {

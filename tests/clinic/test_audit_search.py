@@ -43,6 +43,10 @@ def test_search_agrees_with_reading_every_entry(managed, monkeypatch):
     wanted = [r for r in everything if r.who == "locum" and "2020-02" < r.time < "2020-03" and r.number < 80]
     days = {"since": date(2020, 2, 14), "until": date(2020, 2, 16)}
     assert wanted and trail.search(who="Locum", before_number=80, **days) == wanted
+    early = [row for row in everything if row.time < "2020-03"]
+    monkeypatch.setattr(search, "_FEW", 2)
+    assert trail.search(until=date(2020, 2, 16), before_number=90) == [r for r in early if r.number < 90]
+    assert trail.search(patient_id="') OR ('a' = 'a") == []
     assert trail.search("\0") == trail.search(who="\udc80") == []
     with pytest.raises(BadInput, match="limit"):
         trail.search(limit=0)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Select, func, literal, or_, select
+from sqlalchemy import ColumnElement, Select, func, literal, literal_column, or_, select
 from sqlalchemy.orm import Session
 
 from faradic_clinic.audit.chain import head, stamp
@@ -22,6 +22,7 @@ _RECENT = 5_000  # entries that are simply read, which answers a common word at 
 _FEW = 10_000  # entries that can be looked up one by one
 _TABLE = AuditEntry.__table__.c
 _END_OF_TIME = "9"
+_ID = re.compile("[0-9a-f]{32}")
 
 
 class Wanted(NamedTuple):
@@ -118,7 +119,7 @@ class Search:
         for name in ("number", "subject", "patient_id"):
             if name in values and self._few(_among(name, values[name], indexed=True)):
                 return self._newest(wanted, floor, top, limit, (name,))
-        if (wanted.since, wanted.until) != ("", _END_OF_TIME):
+        if (wanted.since, wanted.until) != ("", _END_OF_TIME) and (values or not self._wide(wanted, top)):
             first, last = self._span(wanted.since, wanted.until)
             floor, top = max(floor, first - 1), min(top, last)
         if "subject" in values:
@@ -131,6 +132,14 @@ class Search:
     def _few(self, condition: ColumnElement[bool]) -> bool:
         return self._session.scalar(select(literal(1)).where(condition).offset(_FEW).limit(1)) is None
 
+    def _wide(self, wanted: Wanted, top: int) -> bool:
+        """Whether reading back to a span of time is quicker than finding its exact ends."""
+        within = select(_TABLE.number).where(_TABLE.time >= wanted.since, _TABLE.time < wanted.until).limit(1)
+        first, last = (
+            self._session.scalar(within.order_by(order)) or 0 for order in (_TABLE.time, _TABLE.time.desc())
+        )
+        return last - first > max(_FEW, 2 * (top - last))
+
     def _span(self, since: str, until: str) -> tuple[int, int]:
         """The first and last numbers in it. An event that waited on disk comes later than its time."""
         if (since, until) not in self._spans:
@@ -142,6 +151,8 @@ class Search:
 
     def _newest(self, wanted: Wanted, floor: int, top: int, limit: int, index: tuple[str, ...]) -> list[int]:
         query: Select[Any] = select(_TABLE.number).where(_TABLE.number > floor, _TABLE.number <= top)
+        if "" not in wanted.values.get("patient_id", {""}):  # far cheaper than a look in a long list
+            query = query.where(_TABLE.patient_id != "")
         query = query.where(
             *(_among(name, some, indexed=name in index) for name, some in wanted.values.items())
         )
@@ -155,7 +166,11 @@ class Search:
 
 def _among(name: str, values: frozenset[Any], *, indexed: bool) -> ColumnElement[bool]:
     """Joining '' to a column hides its index from the planner, which knows less than `Search` does."""
-    return (_TABLE[name] if indexed or name == "number" else _TABLE[name] + "").in_(sorted(values))
+    column = _TABLE[name] if indexed or name == "number" else _TABLE[name] + ""
+    # Thousands of parameters take longer to send than the search takes. Only plain ids are written out.
+    if name == "patient_id" and all(map(_ID.fullmatch, values)):
+        return column.op("IN", is_comparison=True)(literal_column("('" + "','".join(values) + "')"))
+    return column.in_(sorted(values))
 
 
 def _widest(readings: list[Wanted]) -> list[Wanted]:
