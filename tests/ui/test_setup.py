@@ -88,11 +88,16 @@ def test_a_first_visit_is_armed_and_the_next_starts_from_it(qtbot, flow, service
     visit.live.send(m.Finish())
     until(qtbot, lambda: visit.live.closed)
     header = Record(visit.live.record).header
-    assert header.context == {"patient_id": visit.patient.id, "prescription_version": "1"}
+    assert header.context == {
+        "session_id": visit.entry.id,
+        "patient_id": visit.patient.id,
+        "prescription_version": "1",
+    }
     assert header.plan["patient"] == visit.patient.id
 
     results = Results(next_settings={"atc_max": {"1": 9}})
-    services.clinic().end_session(visit.entry.id, visit.live.status, results)
+    visit.treatment.end(visit.live.status, results)
+    until(qtbot, lambda: any(entry.next_settings for entry in services.clinic().sessions(visit.patient.id)))
     flow.start_for(visit.patient)
     d.go_on(qtbot, flow)
     d.choose_devices(qtbot, flow)
@@ -138,11 +143,12 @@ def test_a_real_stimulator_through_a_stop_going_back_and_a_failing_index(qtbot, 
         until(qtbot, lambda: not find(flow, "alarm").isVisible())
 
         with monkeypatch.context() as patch:
-            patch.setattr(services.clinic(), "begin_session", fail)
+            patch.setattr("faradic_clinic.treatment.Treatment.begin", fail)
             fill(qtbot, flow, "confirmed", True)
             click(qtbot, flow, "next")
             until(qtbot, lambda: "locked" in find(flow, "message").text())
         visit = d.arm(qtbot, flow)
+        until(qtbot, lambda: services.clinic().sessions(visit.patient.id))
         assert [entry.record_name for entry in services.clinic().sessions(visit.patient.id)] == [
             live.record.name
         ]

@@ -161,12 +161,13 @@ class MainWindow(QWidget):
 
     def _follow_login(self) -> None:
         services, locked = self.services, self.services.locked
+        # Hidden first: if both showed for a moment, the window would grow to hold them.
+        (self._stack if locked else self.cover).hide()
+        (self.cover if locked else self._stack).show()
         self.tabs.setVisible(not locked)
-        self._stack.setVisible(not locked)
         for each in (self.account_button, self.lock_button):
             each.setVisible(services.managed and not locked)
         self._brand.setVisible(locked)
-        self.cover.setVisible(locked)
         self.admin_button.setVisible(services.allows("AUDIT"))
         self.tabs.setTabText(0, self.tr("+ New session") if services.allows("TREAT") else self.tr("Patients"))
         self.cover.ask()

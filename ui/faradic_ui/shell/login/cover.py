@@ -88,7 +88,7 @@ class Cover(QWidget):
     def ask(self) -> None:
         user = self._lock.user
         self._title.setText(self.tr("Locked") if user else self.tr("Log in"))
-        self._about.setText(self.tr("{} can unlock it, or another operator can take over.").format(user))
+        self._about.setText(self.tr("Last used by {}. Any operator can log in.").format(user))
         self._about.setVisible(bool(user))
         self._user.setText(user)
         self._say("")
@@ -116,7 +116,11 @@ class Cover(QWidget):
         elif self._enter.isEnabled():
             self._say("")
             self._enter.setEnabled(False)
-            self._lock.enter(user, password, self._say)
+            self._lock.enter(user, password, self._refuse)
+
+    def _refuse(self, problem: str) -> None:
+        self._say(problem)
+        self._password.setFocus()
 
     def _say(self, problem: str) -> None:
         self._password.setText("")  # unlike `clear`, it cannot be undone
