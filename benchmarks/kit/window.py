@@ -39,17 +39,18 @@ def spin(condition: Callable[[], object], timeout_s: float = 60) -> None:
 
 def begin(window: MainWindow, plan: Plan) -> Visit:
     """Arm a session as the set-up flow does, and hand it to the window."""
+    from faradic_clinic.treatment import Treatment  # not at the top, where it would delay the window
+
     clinic = window.services.clinic()
     patient = clinic.save_patient(f"Benchmark {len(window.sessions)}")
-    prescription = clinic.prescribe(patient.id, plan, simulated=True)
-    live = window.services.front.launch(plan, autopilot=True)
+    treatment = Treatment.authorise(clinic, plan.model_copy(update={"patient": patient.id}))
+    live = window.services.front.launch(treatment.plan, autopilot=True, context=treatment.context)
     spin(lambda: live.status.state == "ready" or live.refusal)
     if not live.opened or live.refusal:
         sys.exit(live.refusal)
-    arm = m.Arm("benchmark", confirmed=live.opened.checklist)
+    arm = treatment.clear(m.Arm("benchmark", confirmed=live.opened.checklist))
     live.send(arm)
-    entry = clinic.begin_session(prescription, plan, live.opened, live.record)
-    visit = Visit(patient, prescription, entry, live, arm)
+    visit = Visit(patient, treatment, treatment.begin(live.opened, live.record), live, arm)
     window.flow.armed.emit(visit)
     spin(lambda: live.status.running_s > 2)
     return visit

@@ -95,7 +95,8 @@ def override(
     """The clinician's reason to go ahead despite the findings, or Denied. `about` is for the trail."""
     if absolute := objection(found.findings, "any reason"):
         raise Denied(absolute)
-    patient_id, reason = about["patient_id"], storable(found.override_reason.strip())
+    patient_id = about["patient_id"]
+    reason: str = storable(found.override_reason.strip())
     recorded = overrides(session, patient_id, therapy, simulated)
     standing = next((each for each in recorded if set(found.findings) <= set(each.findings)), None)
     if reason and desk.may(Right.PRESCRIBE) and not (standing and standing.reason == reason):

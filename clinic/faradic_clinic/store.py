@@ -112,7 +112,8 @@ class Clinic:
             if patient := session.get(Patient, text.strip()):
                 return [patient]
             # A server's own collation would give another order than SQLite's.
-            order = Patient.search_text.collate("BINARY" if session.get_bind().name == "sqlite" else "C")
+            sqlite = session.get_bind().dialect.name == "sqlite"
+            order = Patient.search_text.collate("BINARY" if sqlite else "C")
             return list(session.scalars(select(Patient).where(*words).order_by(order).limit(limit)))
 
     def prescribe(self, patient_id: str, plan: Plan, *, simulated: bool) -> Prescription:

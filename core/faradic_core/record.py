@@ -34,7 +34,8 @@ class RecordFile:
     """An MCAP file of topics, private to its owner."""
 
     def __init__(self, path: Path, epoch_ns: int) -> None:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for folder in (path.parent.parent, path.parent):  # `parents` are made with the default mode
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         self.file: BinaryIO = os.fdopen(os.open(path, flags, 0o600), "wb")
         self._epoch_ns = epoch_ns

@@ -168,7 +168,7 @@ class MainWindow(QWidget):
         for each in (self.account_button, self.lock_button):
             each.setVisible(services.managed and not locked)
         self._brand.setVisible(locked)
-        self.admin_button.setVisible(services.allows("AUDIT"))
+        self.admin_button.setVisible(services.allows("AUDIT") or services.allows("EXPORT"))
         self.tabs.setTabText(0, self.tr("+ New session") if services.allows("TREAT") else self.tr("Patients"))
         self.cover.ask()
         self._arrange()

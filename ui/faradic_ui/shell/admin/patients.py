@@ -99,6 +99,7 @@ class PatientsPage(Page):
             f"{words} {erasure.unfinished}".strip(), "warning" if erasure.unfinished else "good"
         )
         self.services.sessions_changed.emit()
+        self.services.clinic_changed.emit()
 
     def _for_research(self, path: Path) -> None:
         words = self.tr("Wrote {}. Patients: {:,}. Sessions: {:,}.")

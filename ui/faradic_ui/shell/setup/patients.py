@@ -39,6 +39,7 @@ class PatientPage(Page):
         self.setLayout(row((finder, 1), (self._side, 1), spacing=20))
         services.login_changed.connect(self._follow_login)
         services.database_returned.connect(self._follow_login)
+        services.clinic_changed.connect(self._find)  # someone may have been erased
 
     def _make_summary(self) -> QWidget:
         self._title, self._details = label(kind="title", wrap=True), label(wrap=True)
