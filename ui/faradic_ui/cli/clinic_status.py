@@ -31,9 +31,8 @@ def describe() -> tuple[dict[str, object], str]:
 
 
 def _clinic() -> dict[str, object]:
-    from faradic_clinic.outbox import Outbox
-
     from faradic_clinic import Clinic
+    from faradic_clinic.outbox import Outbox
 
     found: dict[str, object] = {}
     with closing(Clinic()) as clinic:
