@@ -173,7 +173,7 @@ def _apply(session: Session, letter: Letter) -> None:
         return
     if not append(session, event):
         return
-    if letter.began and session.get(Patient, event.patient_id):
+    if letter.began and session.get(Patient, event.patient_id) is not None:
         entry = SessionEntry(**letter.began | {"started_at": datetime.fromisoformat(event.time)})
         if not session.get(Prescription, entry.prescription_id or ""):
             entry.prescription_id = None

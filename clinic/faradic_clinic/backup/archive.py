@@ -27,7 +27,7 @@ _MACHINES_OWN = re.compile(
 _METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, OSError)
 
-Progress = Callable[[int, int], None]  # done, and of how many
+Progress = Callable[[int, int], object]  # done, and of how many
 
 
 class Member(msgspec.Struct, frozen=True):

@@ -14,7 +14,8 @@ from faradic_ui.widgets import card, column, label, row
 class FoundingPage(Page):
     def __init__(self, services: Services) -> None:
         super().__init__(services)
-        self._new = named(QRadioButton(self.tr("Found a new clinic"), checked=True), "founding.new")
+        self._new = named(QRadioButton(self.tr("Found a new clinic")), "founding.new")
+        self._new.setChecked(True)
         join = named(QRadioButton(self.tr("Join a clinic as another workstation")), "founding.join")
         self._name = field("founding.name", self.tr("Clinic's name"), self.tr("As its licences will give it"))
         self._admin = field("founding.admin", self.tr("Administrator's user name"))

@@ -30,11 +30,13 @@ class IssuingPage(Page):
         make = file_action("key.make", self.tr("Make and trust a new key…"), kinds, self._make, "issuer.key")
         self._keying = Actions(services, "key", choose, make)
         self._boxes: dict[tuple[Kind, str], QCheckBox] = {}
-        self._grid = QGridLayout(verticalSpacing=2)
+        self._grid = QGridLayout()
+        self._grid.setVerticalSpacing(2)
         self._until = field("issuing.until", self.tr("Last day"), self.tr("YYYY-MM-DD; a year if empty"))
         self._until.setMinimumWidth(260)
         self._digest = named(QCheckBox(self.tr("Refuse a plugin whose files change")), "issuing.digest")
-        self._enable = named(QCheckBox(self.tr("Enable them as well"), checked=True), "issuing.enable")
+        self._enable = named(QCheckBox(self.tr("Enable them as well")), "issuing.enable")
+        self._enable.setChecked(True)
         go = action("issuing.go", self.tr("Issue and install"), self._issue, "primary")
         self._actions = Actions(services, "issuing", go)
         self.lay_out(

@@ -25,7 +25,8 @@ class OperatorsPage(Page):
         self._password = Password("operators.password", self.tr("New password"))
         self._again = Password("operators.again", self.tr("New password, again"))
         self._roles: dict[Role, QCheckBox] = {}
-        grid = QGridLayout(verticalSpacing=2)
+        grid = QGridLayout()
+        grid.setVerticalSpacing(2)
         grid.setColumnStretch(1, 1)
         for index, (role, title, meaning) in enumerate(
             (

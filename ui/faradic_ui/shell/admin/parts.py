@@ -73,7 +73,10 @@ class Table(QTreeWidget, Generic[T]):
     """A row for each thing. The `key` column tells them apart, so the choice outlasts a refresh."""
 
     def __init__(self, name: str, title: str, *headings: str, key: int = 0) -> None:
-        super().__init__(rootIsDecorated=False, uniformRowHeights=True, allColumnsShowFocus=True)
+        super().__init__()
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setAllColumnsShowFocus(True)
         named(self, name, title)
         self.things: list[T] = []
         self._key = key
