@@ -28,6 +28,7 @@ from faradic_core.errors import BadInput, Model, suggest, validate
 from faradic_core.folders import home
 from faradic_core.hooks import hookimpl
 from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, load_plan, parse_toml
+from faradic_core.settings import setting
 from faradic_core.therapy import (
     API_VERSION,
     Channel,
@@ -130,6 +131,7 @@ __all__ = [
     "hookimpl",
     "load_plan",
     "parse_toml",
+    "setting",
     "suggest",
     "validate",
 ]
