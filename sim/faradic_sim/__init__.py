@@ -5,5 +5,6 @@ from faradic_sim.evoked import EvokedEmg
 from faradic_sim.imu import VirtualImu
 from faradic_sim.joint import Joint
 from faradic_sim.muscle import StimulatedMuscle
+from faradic_sim.operator import VirtualOperator
 
-__all__ = ["EvokedEmg", "Joint", "StimulatedMuscle", "SurfaceEmg", "VirtualImu"]
+__all__ = ["EvokedEmg", "Joint", "StimulatedMuscle", "SurfaceEmg", "VirtualImu", "VirtualOperator"]
