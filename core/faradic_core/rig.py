@@ -121,8 +121,8 @@ class Slot:
         return f"{self.driver.title} ({self.address.role})"
 
     @classmethod
-    def fill(cls, address: Address, role: Role) -> "Slot":
-        driver, driver_version = load_driver(address)
+    def fill(cls, address: Address, role: Role, given: Driver | None = None) -> "Slot":
+        driver, driver_version = (given, "") if given else load_driver(address)
         device = driver.device(address)
         stream = device.stream if isinstance(device, Source) else None
         stimulator = isinstance(device, Stimulator)
@@ -162,12 +162,13 @@ class Rig:
     opened: m.Opened
     _actuators: dict[str, Actuator]
 
-    def __init__(self, launch: m.Launch, ask: Ask) -> None:
+    def __init__(self, launch: m.Launch, ask: Ask, drivers: dict[str, Driver] | None = None) -> None:
+        """`drivers` stand in, by role, for those that the plan names."""
         self.launch = launch
         plan = validate(Plan, launch.plan)
         self.plan = plan
         therapy = expect(m.TherapyDescription, ask, m.Load("therapy", plan.therapy), "therapy: ")
-        self.slots = _fill_roles(plan, Path(launch.folder), therapy.roles)
+        self.slots = _fill_roles(plan, Path(launch.folder), therapy.roles, drivers or {})
 
         found = [slot for slot in self.slots.values() if slot.info.stimulator]
         device = found[0].device if len(found) == 1 else None
@@ -272,7 +273,9 @@ def _runs_on(title: str, watchdog_s: float) -> str:
     return f"If the link is lost, the {title} may go on stimulating {how_long}. Keep its switch within reach."
 
 
-def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, Slot]:
+def _fill_roles(
+    plan: Plan, folder: Path, roles: tuple[Role, ...], drivers: dict[str, Driver]
+) -> dict[str, Slot]:
     by_name = {role.name: role for role in roles}
     for name in plan.devices:
         if name not in by_name:
@@ -281,7 +284,8 @@ def _fill_roles(plan: Plan, folder: Path, roles: tuple[Role, ...]) -> dict[str, 
         if role.required and role.name not in plan.devices:
             raise BadInput(f"devices.{role.name}: missing. Add the address of the {role.title}.")
     return {
-        name: Slot.fill(Address.parse(name, uri, folder), by_name[name]) for name, uri in plan.devices.items()
+        name: Slot.fill(Address.parse(name, uri, folder), by_name[name], drivers.get(name))
+        for name, uri in plan.devices.items()
     }
 
 

@@ -18,23 +18,38 @@ import msgspec
 
 from faradic_core import messages as m
 from faradic_core.data import decoder, take
-from faradic_core.devices import Pulse
+from faradic_core.devices import DeviceEvent, Driver, Pulse, Samples
 from faradic_core.errors import BadInput
 from faradic_core.lifecycle import State
 from faradic_core.plan import ClinicLimits, Plan
 from faradic_core.plugins import Plugin
 from faradic_core.record import WRITE_EVERY_S, Recorder
-from faradic_core.rig import Rig, launch_for
+from faradic_core.rig import Rig, Slot, launch_for
 from faradic_core.session import Session
-from faradic_core.therapy import Input
+from faradic_core.therapy import Input, VirtualPatient
 from faradic_core.therapy_host import TherapyHost
 from faradic_core.views import Results, Screen, View
 from faradic_core.world import World
 
 
+class _TappedSession(Session):
+    """Lets a test spoil or drop a sensor's samples between its driver and the core."""
+
+    def __init__(self, rig: Rig, recorder: Recorder, now_s: float) -> None:
+        self.taps: dict[str, Callable[[Samples], Samples | None]] = {}  # by role
+        super().__init__(rig, recorder, now_s)
+
+    def _take_event(self, slot: Slot, event: DeviceEvent, now_s: float) -> None:
+        tap = self.taps.get(slot.address.role)
+        passed = tap(event) if tap and isinstance(event, Samples) else event
+        if passed is not None:
+            super()._take_event(slot, passed, now_s)
+
+
 class VirtualRun:
     """With `autopilot`, the virtual patient's operator presses the buttons. `plugin` is for an uninstalled
-    therapy. Set `therapy_frozen` or `front_frozen` to play those faults.
+    therapy. Set `therapy_frozen` or `front_frozen` to play those faults. `record`, `patient`, `host` and
+    `drivers` (by role) replace what the session would otherwise choose.
     """
 
     def __init__(
@@ -47,14 +62,20 @@ class VirtualRun:
         plugin: Plugin | None = None,
         clinic_limits: ClinicLimits | None = None,
         context: dict[str, str] | None = None,
+        record: Path | None = None,
+        patient: VirtualPatient | None = None,
+        host: TherapyHost | None = None,
+        drivers: dict[str, Driver] | None = None,
     ) -> None:
         self.now_s = 0.0
         self.therapy_frozen = self.front_frozen = False
         self.results: Results | None = None
         launch = launch_for(plan, folder, autopilot, views, clinic_limits, context)
+        if record:
+            launch = msgspec.structs.replace(launch, record=str(record))
         self.record = Path(launch.record)
-        self._host = TherapyHost(plugin)
-        self._rig = Rig(launch, self._host.answer)
+        self._host = host or TherapyHost(plugin)
+        self._rig = Rig(launch, self._host.answer, drivers)
         for slot in self._rig.slots.values():
             if slot.info.real:
                 raise slot.address.refuse(
@@ -63,9 +84,9 @@ class VirtualRun:
                 )
         self.opened = self._rig.opened
         self._pulses: list[Pulse] = []
-        self.world = World(launch, plugin, self._pulses.append)
+        self.world = World(launch, plugin, self._pulses.append, patient)
         self.recorder = Recorder(self.record, background=False)
-        self.session = Session(self._rig, self.recorder, self.now_s)
+        self.session = _TappedSession(self._rig, self.recorder, self.now_s)
         self._written_s = 0.0
         self._watched: m.Display | None = None
         self._closed: m.Closed | None = None
@@ -95,6 +116,11 @@ class VirtualRun:
         """What the emulated stimulator delivered, with time 0 at the first start."""
         zero_s = self.status.started_s or 0.0
         return [msgspec.structs.replace(pulse, time_s=pulse.time_s - zero_s) for pulse in self._pulses]
+
+    @property
+    def pulse_count(self) -> int:
+        """The length of `delivered`, cheap enough for a condition of `run`."""
+        return len(self._pulses)
 
     @property
     def screen(self) -> Screen:

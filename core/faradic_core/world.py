@@ -35,12 +35,16 @@ class _Wiring:
 
 class World:
     def __init__(
-        self, launch: m.Launch, plugin: Plugin | None = None, on_pulse: Callable[[Pulse], None] | None = None
+        self,
+        launch: m.Launch,
+        plugin: Plugin | None = None,
+        on_pulse: Callable[[Pulse], None] | None = None,
+        patient: VirtualPatient | None = None,
     ) -> None:
         plan = validate(Plan, launch.plan)
         plugin = plugin or Plugin.load("therapy", plan.therapy)
         settings = validate(plugin.therapy().settings, plan.settings, "settings.")
-        self.patient: VirtualPatient | None = plugin.hook.faradic_virtual_patient(
+        self.patient: VirtualPatient | None = patient or plugin.hook.faradic_virtual_patient(
             settings=settings, plan=plan
         )
         self.emulators: dict[str, Emulator] = {}

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 from pydantic import Field, field_validator
 
 from faradic_core import Address, BadInput, Driver, Model, Stream, hookimpl
-from faradic_hal.recording.driver import Player
+from faradic_core.player import Player
 from faradic_hal.recording.kinds import angle_stream, atc_stream, crank_stream
 from faradic_signals import Recording, read_imu, read_recording
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from faradic_core import Device, Ended, Notice, Samples, Stream
+from faradic_core.devices import Device, Ended, Notice, Samples, Stream
 
 BLOCK_S = 0.01
 
