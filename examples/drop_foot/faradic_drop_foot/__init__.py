@@ -1,0 +1,1 @@
+"""Drop-foot stimulation, timed by a sensor on the shank."""
