@@ -21,6 +21,18 @@ def plugins(context: typer.Context, json: Json = False) -> None:
 
 
 @app.command()
+def new(
+    name: Annotated[str, typer.Argument(help="The plugin's name, and its folder's.")],
+    driver: Annotated[bool, typer.Option("--driver", help="A stimulator's driver, not a therapy.")] = False,
+    json: Json = False,
+) -> None:
+    """Write ./NAME: a small working plugin to make your own, with its tests."""
+    from faradic_ui.cli import scaffolding
+
+    scaffolding.new(name, driver, json)
+
+
+@app.command()
 def enable(
     name: Name, operator: OperatorName = None, password_stdin: PasswordStdin = False, json: Json = False
 ) -> None:
