@@ -1,8 +1,8 @@
 import pytest
 
 from faradic_core import BadInput, Input
-from faradic_drop_foot.walker import Walker
 from faradic_sim import Fault
+from faradic_therapy_drop_foot.walker import Walker
 
 WALK = (("stand", 1), ("walk", 6))
 

@@ -1,4 +1,4 @@
-from faradic_drop_foot.gait import Gait
+from faradic_therapy_drop_foot.gait import Gait
 
 
 def test_a_burst_runs_from_the_push_until_just_after_the_swing():

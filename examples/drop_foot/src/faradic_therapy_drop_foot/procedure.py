@@ -3,9 +3,9 @@
 import numpy as np
 
 import faradic_core as fc
-from faradic_drop_foot.gait import Gait
-from faradic_drop_foot.settings import Settings
 from faradic_signals import History, ImuColumns, Orientation, up_in_sensor
+from faradic_therapy_drop_foot.gait import Gait
+from faradic_therapy_drop_foot.settings import Settings
 
 
 class DropFoot:

@@ -1,9 +1,9 @@
 """The entry point: three hooks."""
 
 from faradic_core import Plan, Procedure, Role, Setup, Therapy, VirtualPatient, hookimpl
-from faradic_drop_foot.procedure import DropFoot
-from faradic_drop_foot.settings import Settings
-from faradic_drop_foot.walker import Walker
+from faradic_therapy_drop_foot.procedure import DropFoot
+from faradic_therapy_drop_foot.settings import Settings
+from faradic_therapy_drop_foot.walker import Walker
 
 # At the default ramp, the first swing after a rest would be over before the current had risen.
 PERONEAL = {"output": 1, "max_current_ma": 40, "electrode_area_cm2": 12, "ramp_ma_per_s": 200}
