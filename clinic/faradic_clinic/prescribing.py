@@ -9,8 +9,8 @@ from faradic_clinic.access import Denied, Right
 from faradic_clinic.desk import Desk
 from faradic_clinic.storable import storable
 from faradic_clinic.tables import Override, Prescription
-from faradic_core import ChannelLimits, ClinicLimits, Plan, SessionLimits
-from faradic_core.plan import Screening
+from faradic_core import Plan
+from faradic_core.plan import ChannelLimits, ClinicLimits, Screening, SessionLimits
 from faradic_core.screening import objection
 
 

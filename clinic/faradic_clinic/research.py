@@ -17,7 +17,7 @@ from faradic_clinic.access import Right
 from faradic_clinic.exporting import exported
 from faradic_clinic.store import Clinic
 from faradic_clinic.tables import Patient, Prescription, SessionEntry, Setting
-from faradic_signals import spreadsheet_text
+from faradic_signals.spreadsheet import spreadsheet_text
 
 KEY_SETTING = "research_key"
 OLDEST_BAND = 90  # so few are older that a band would point at them

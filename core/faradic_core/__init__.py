@@ -27,8 +27,8 @@ from faradic_core.devices import (
 from faradic_core.errors import BadInput, Model, suggest, validate
 from faradic_core.folders import home
 from faradic_core.hooks import hookimpl
-from faradic_core.plan import ChannelLimits, ClinicLimits, Plan, SessionLimits, load_plan, parse_toml
-from faradic_core.settings import setting
+from faradic_core.plan import Plan, parse_toml
+from faradic_core.settings import option, setting
 from faradic_core.therapy import (
     API_VERSION,
     Channel,
@@ -78,8 +78,6 @@ __all__ = [
     "Body",
     "Capabilities",
     "Channel",
-    "ChannelLimits",
-    "ClinicLimits",
     "Control",
     "Device",
     "DeviceFault",
@@ -108,7 +106,6 @@ __all__ = [
     "Samples",
     "Screen",
     "Series",
-    "SessionLimits",
     "Setup",
     "SignalPlot",
     "Source",
@@ -129,7 +126,7 @@ __all__ = [
     "XYPlot",
     "home",
     "hookimpl",
-    "load_plan",
+    "option",
     "parse_toml",
     "setting",
     "suggest",

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Literal, Protocol, runtime_checkable
 from urllib.parse import unquote
 
+import numpy as np
+
 from faradic_core.data import Array, Data
 from faradic_core.errors import BadInput, M, validate
 
@@ -71,6 +73,10 @@ class Samples(Data, frozen=True):
     first_index: int  # the device's own count, unwrapped
     time_s: float  # the host's time of the last row: its arrival from a driver, its measuring for a therapy
     values: Array
+
+    def times_s(self, rate_hz: float) -> Array:
+        """The time of each row, given the stream's rate."""
+        return self.time_s - np.arange(len(self.values))[::-1] / rate_hz
 
 
 class Pulse(Data, frozen=True):

@@ -26,8 +26,8 @@ def faradic_procedure(settings: BaseModel, setup: Setup) -> Procedure:
 
 
 @hookspec(firstresult=True)
-def faradic_virtual_patient(settings: BaseModel, plan: Plan) -> VirtualPatient:
-    """Make the people for a session on `sim:` devices, from `plan.seed`."""
+def faradic_virtual_patient(settings: BaseModel, plan: Plan, files: dict[str, bytes]) -> VirtualPatient:
+    """Make the people for a session on `sim:` devices, from `plan.seed`. `files` is as in `Setup`."""
 
 
 @hookspec(firstresult=True)

@@ -1,5 +1,6 @@
 """The contract of a therapy: it maps samples, operator input and time to requests. The core decides."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
@@ -43,7 +44,7 @@ class Therapy:
     settings: type[BaseModel]
     demo: Mapping[str, Any]  # a plan on `sim:` devices, less `therapy` and `patient`
     presets: tuple[Preset, ...] = ()
-    # The options of `faradic analyze`. Each field is a flag, unless its schema says `positional`.
+    # The options of `faradic analyze`. Describe each field with `option`.
     analysis: type[BaseModel] | None = None
 
 
@@ -66,7 +67,7 @@ class Setup(Data, frozen=True, tag=True):
     streams: dict[str, Stream]  # by role
     stimulator: Capabilities
     seed: int
-    files: dict[str, bytes] = {}  # by setting: the content of each file that one of `format: path` names
+    files: dict[str, bytes] = {}  # by setting: the content of each file that a `path` setting names
     setpoints: dict[str, dict[str, tuple[float, float]]] = {}  # by role: what each Actuator takes
 
     def channel(self, name: str, key: str) -> Channel:
@@ -109,6 +110,12 @@ class Input(Data, frozen=True):
 
     key: str
     value: float | str | tuple[float, float] | None = None
+
+    @property
+    def number(self) -> float | None:
+        """The value, if it is one finite number. It may still lie outside its control's range."""
+        value = self.value
+        return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 class Dial(Data, frozen=True):

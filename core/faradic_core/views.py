@@ -1,6 +1,6 @@
 """What a therapy shows, as data. The shell draws it live, and the report draws it again."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from faradic_core.data import Array, Data
 
@@ -61,14 +61,12 @@ class PolarPlot(_View, frozen=True, kw_only=True, tag="polar"):
     """Degrees run clockwise from the top. Each arc has a ring of its own."""
 
     arcs: tuple[Span, ...] = ()
-    series: tuple[Series, ...] = ()  # x in degrees, y from 0 to 1
     needle_deg: float | None = None
 
 
 class Meter(_View, frozen=True, kw_only=True, tag="meter"):
     value: float
-    maximum: float
-    minimum: float = 0.0
+    maximum: float  # the scale runs from 0
     unit: str = ""
     target: tuple[float, float] | None = None
 
@@ -105,6 +103,28 @@ class Control(Data, frozen=True, kw_only=True):
     step: float = 1.0
     unit: str = ""
     intensity: bool = False
+
+    @classmethod
+    def for_intensity(
+        cls,
+        percent: float,
+        *,
+        key: str = "intensity",
+        label: str = "Intensity",
+        step: float = 5.0,
+        unit: str = "%",
+    ) -> Self:
+        """An intensity from 0 to 100."""
+        return cls(
+            key=key,
+            label=label,
+            value=percent,
+            minimum=0.0,
+            maximum=100.0,
+            step=step,
+            unit=unit,
+            intensity=True,
+        )
 
 
 class Screen(Data, frozen=True, kw_only=True):

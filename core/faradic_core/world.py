@@ -12,6 +12,7 @@ from faradic_core.errors import validate
 from faradic_core.plan import Plan
 from faradic_core.plugins import Plugin
 from faradic_core.rig import load_driver
+from faradic_core.setting_files import read_files
 from faradic_core.therapy import Dial, Input, VirtualPatient
 from faradic_core.views import Screen
 
@@ -43,9 +44,11 @@ class World:
     ) -> None:
         plan = validate(Plan, launch.plan)
         plugin = plugin or Plugin.load("therapy", plan.therapy)
-        settings = validate(plugin.therapy().settings, plan.settings, "settings.")
+        model = plugin.therapy().settings
+        files = read_files(plan, Path(launch.folder), model.model_json_schema())
+        settings = validate(model, plan.settings, "settings.")
         self.patient: VirtualPatient | None = patient or plugin.hook.faradic_virtual_patient(
-            settings=settings, plan=plan
+            settings=settings, plan=plan, files=files
         )
         self.emulators: dict[str, Emulator] = {}
         self._names = {limits.output: name for name, limits in plan.channels.items()}

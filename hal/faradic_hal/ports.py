@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
+from msgspec import Struct
 from msgspec.structs import replace
 from serial.tools.list_ports import comports
 
 from faradic_core import BadInput
-from faradic_core.data import Data
 from faradic_hal import port_access
 from faradic_hal.rehastim2.codec import Decoder
 from faradic_hal.rehastim2.messages import Init
@@ -23,7 +23,7 @@ LISTEN_S = 1.5  # a RehaStim2 that another host has just left is silent for 1.2 
 _FT232R = (0x0403, 0x6001)
 
 
-class PortReport(Data, frozen=True):
+class PortReport(Struct, frozen=True, omit_defaults=True):
     port: str
     description: str
     serial_number: str | None

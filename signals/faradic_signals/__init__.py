@@ -1,7 +1,7 @@
 """Signal mathematics that therapies share, and readers for users' files."""
 
 from faradic_signals.crossings import CrossingCounter
-from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter, emg_sections
+from faradic_signals.filters import MIN_EMG_RATE_HZ, EmgFilter
 from faradic_signals.history import History
 from faradic_signals.motion import MotionMatch, compare_motion
 from faradic_signals.orientation import ImuColumns, Orientation, up_in_sensor
@@ -15,8 +15,8 @@ from faradic_signals.readers import (
     read_imu,
     read_recording,
 )
+from faradic_signals.readers.flags import naming_flags
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
-from faradic_signals.spreadsheet import spreadsheet_text
 
 __all__ = [
     "MILLIVOLTS",
@@ -33,11 +33,10 @@ __all__ = [
     "Signal",
     "SweepTable",
     "compare_motion",
-    "emg_sections",
+    "naming_flags",
     "read_evoked",
     "read_imu",
     "read_recording",
-    "spreadsheet_text",
     "standard_unit",
     "up_in_sensor",
 ]

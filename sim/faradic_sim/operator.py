@@ -24,14 +24,15 @@ class VirtualOperator(ABC):
         """An emulator delivered a pulse."""
 
     def watch(self, screen: Screen, now_s: float) -> Input | None:
-        """Called with each new screen. Asks `decide` once every `thinking_s`."""
+        """Called with each new screen. Asks `decide` whenever the operator has had time to think."""
         offered = (screen.step, [action.key for action in screen.actions])
         if offered != self.__offered:
             self.__offered, self.__ready_s = offered, now_s + self.thinking_s
         if now_s < self.__ready_s:
             return None
-        self.__ready_s = now_s + self.thinking_s
-        return self.decide(screen, now_s)
+        if pressed := self.decide(screen, now_s):
+            self.__ready_s = now_s + self.thinking_s
+        return pressed
 
     def decide(self, screen: Screen, now_s: float) -> Input | None:
         """What to press, if anything."""

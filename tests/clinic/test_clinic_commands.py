@@ -12,8 +12,9 @@ from sqlalchemy import select
 
 from faradic_clinic.settings import Settings
 from faradic_clinic.tables import AuditEntry
-from faradic_core import BadInput, folders, load_plan
+from faradic_core import BadInput, folders
 from faradic_core import messages as m
+from faradic_core.plan import load_plan
 from faradic_core.plugins import admission
 from faradic_core.record_reader import Record
 from faradic_ui.cli.treating import Sitting

@@ -5,9 +5,10 @@ from itertools import cycle, pairwise
 
 import pytest
 
-from faradic_core import ClinicLimits, Limit, Request, Train
+from faradic_core import Limit, Request, Train
 from faradic_core import messages as m
 from faradic_core.gate import Grant
+from faradic_core.plan import ClinicLimits
 from faradic_core.record_reader import Record
 from tests.scripted import LIMITS, STEADY, asking, between, scripted_run
 

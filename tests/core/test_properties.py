@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from faradic_core import Capabilities, ClinicLimits, Plan, Request, Train
+from faradic_core import Capabilities, Plan, Request, Train
 from faradic_core import messages as m
 from faradic_core.gate import Gate
 from faradic_core.lifecycle import TRANSITIONS, Lifecycle, State, Trip
+from faradic_core.plan import ClinicLimits
 from tests.scripted import scripted_run
 
 prescriptions = st.fixed_dictionaries(

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from faradic_signals import CrossingCounter, EmgFilter, History, emg_sections
+from faradic_signals import CrossingCounter, EmgFilter, History
+from faradic_signals.filters import emg_sections
 
 NOISE = np.random.default_rng(0).standard_normal((600, 3))
 CUTS = st.lists(st.integers(0, len(NOISE)), max_size=40).map(sorted)

@@ -40,12 +40,7 @@ def sample_block(first_index=0, count=20_000, columns=4):
 def sample_views(time_s=0.0):
     """The signal plot needs `sample_streams`. The time plot, meter and needle move with `time_s`."""
     rng = np.random.default_rng(1)
-    t, ms, ma, deg = (
-        time_s + np.linspace(0, 10, 80),
-        np.linspace(0, 50, 100),
-        np.arange(4.0, 44, 4),
-        np.arange(361.0),
-    )
+    t, ms, ma = time_s + np.linspace(0, 10, 80), np.linspace(0, 50, 100), np.arange(4.0, 44, 4)
     wave = np.sin((ms - 8) / 2) * np.exp(-(((ms - 12) / 5) ** 2))
     recruited = 4 / (1 + np.exp((22 - ma) / 4))
     return (
@@ -85,7 +80,6 @@ def sample_views(time_s=0.0):
             title="Crank",
             needle_deg=(50 + 300 * time_s) % 360,
             arcs=(Span("Quadriceps", 330, 90, "quadriceps"), Span("Hamstrings", 120, 230, "hamstrings")),
-            series=(Series("Torque", deg, 0.6 + 0.3 * np.sin(np.radians(2 * deg))),),
         ),
         Meter(
             key="meter",

@@ -4,7 +4,8 @@ import pytest
 from PySide6.QtWidgets import QFileDialog
 
 from faradic_clinic.importing import import_record
-from faradic_core import BadInput, load_plan
+from faradic_core import BadInput
+from faradic_core.plan import load_plan
 from faradic_core.virtual import VirtualRun
 from faradic_ui.shell.history import HistoryScreen
 from faradic_ui.shell.setup import SetupFlow

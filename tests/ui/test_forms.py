@@ -8,7 +8,8 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QFileDialog, QLabel, QScrollArea, QWidget
 
 from faradic_atc_fes.settings import Settings as AtcSettings
-from faradic_core import BadInput, ChannelLimits, Model, SessionLimits, validate
+from faradic_core import BadInput, Model, validate
+from faradic_core.plan import ChannelLimits, SessionLimits
 from faradic_ui.forms import PrescriptionEditor, SchemaForm, parse_number
 
 

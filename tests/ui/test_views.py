@@ -111,10 +111,9 @@ def test_a_duplicate_key_gets_a_note(panel):
 
 
 @pytest.mark.parametrize("style", ["line", "dashed", "steps", "points", "bars"])
-@pytest.mark.parametrize("view", [TIME, POLAR])
-def test_one_point_or_a_missing_one_still_draws(panel, view, style):
+def test_one_point_or_a_missing_one_still_draws(panel, style):
     for y in ([0.5], [0.2, np.nan, 0.4, 0.9]):
-        panel.show_views([replace(view, series=series(range(len(y)), y, style))])
+        panel.show_views([replace(TIME, series=series(range(len(y)), y, style))])
         panel.grab()
         assert not cards(panel)[0].note
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from bleak import BleakScanner
 from bleak.backends.scanner import AdvertisementData
+from msgspec import Struct
 
-from faradic_core.data import Data
 from faradic_hal.ble import adapter
 from faradic_hal.ble.frames import full_uuid
 
@@ -17,13 +17,13 @@ _WITMOTION = "0000ffe5-0000-1000-8000-00805f9a34fb"
 _ERGOMETER = {full_uuid("1818"), full_uuid("1826")}  # cycling power, fitness machine
 
 
-class Nearby(Data, frozen=True):
+class Nearby(Struct, frozen=True, omit_defaults=True):
     uri: str
     name: str
     signal_dbm: int
 
 
-class Scan(Data, frozen=True):
+class Scan(Struct, frozen=True, omit_defaults=True):
     sensors: list[Nearby]  # the strongest first
     problem: str = ""
 

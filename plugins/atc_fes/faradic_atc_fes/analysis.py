@@ -9,71 +9,66 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.first_pass import FirstPass
 from faradic_atc_fes.profile import MIN_REPETITIONS, Extraction, extract
 from faradic_atc_fes.profile_views import profile_views
 from faradic_atc_fes.routing import Routing
 from faradic_atc_fes.settings import Settings
-from faradic_core import Array, BadInput, Measure, Model, Results, Stream, Table
-from faradic_signals import Recording, compare_motion, read_recording
+from faradic_atc_fes.timing import WINDOW_S
+from faradic_core import Array, BadInput, Measure, Model, Results, Stream, Table, option
+from faradic_signals import Recording, compare_motion, naming_flags, read_recording
 
 _DEGREES = {"deg": 1.0, "rad": 180 / np.pi}
 _MAX_REPETITIONS_SHOWN = 12  # in the similarity table, which has a column for each
-# The reader and the first pass speak of a plan's addresses and keys. Here the user has flags.
-_AS_FLAGS = {
-    r"Add the rate in Hz to its address": "Give the rate in Hz",
-    r"\?columns=1,3": "--inputs 1 3",
-    r"\?columns=": "--inputs",
-    r"\?(rate|unit)=(?=[\w-])": r"--\1 ",
-    r"\?(rate|unit)=": r"--\1",
-    r"^(devices\.emg|settings\.routing\.emg): ": "",
-}
 
 
 class Analysis(Model):
     """Find the repetitions in a driver's EMG, and extract their profile."""
 
-    file: Path = Field(
-        description="The recording, with at least four repetitions and rests between them.",
-        json_schema_extra={"positional": True, "metavar": "FILE"},
-    )
-    rate: float | None = Field(
-        None,
-        gt=0,
-        description="The sampling rate, if the file does not state it.",
-        json_schema_extra={"metavar": "HZ"},
-    )
-    unit: str | None = Field(None, description="V, mV, uV or nV, if the file does not state it.")
-    inputs: list[Annotated[int, Field(ge=1)]] = Field(
-        [],
-        description="The inputs to use, by number from 1. Left out, all that hold EMG.",
-        json_schema_extra={"metavar": "N"},
-    )
-    group_factor: float = Field(
-        0.0,
-        ge=0,
-        le=1,
-        description="A movement needs more than this share of the inputs active: at 0 one, at 1 all.",
-        json_schema_extra={"metavar": "SHARE"},
-    )
-    end_windows: int | None = Field(
-        None,
-        ge=1,
-        le=1000,
-        description="The quiet windows of 130 ms that end a movement. Left out, 10 if the rests allow.",
-        json_schema_extra={"metavar": "N"},
-    )
-    angles: tuple[str, str] | None = Field(
-        None,
-        description="Two joint angles that start together, to compare. Each is a column of FILE by number, "
-        "another file with one angle, or OTHER_FILE:COLUMN.",
-        json_schema_extra={"metavar": "DRIVER PATIENT"},
-    )
+    file: Annotated[
+        Path,
+        option(
+            "The recording, with at least four repetitions and rests between them.",
+            positional=True,
+            metavar="FILE",
+        ),
+    ]
+    rate: Annotated[
+        float | None, option("The sampling rate, if the file does not state it.", metavar="HZ"), Field(gt=0)
+    ] = None
+    unit: Annotated[str | None, option("V, mV, uV or nV, if the file does not state it.")] = None
+    inputs: Annotated[
+        list[Annotated[int, Field(ge=1)]],
+        option("The inputs to use, by number from 1. Left out, all that hold EMG.", metavar="N"),
+    ] = []
+    group_factor: Annotated[
+        float,
+        option(
+            "A movement needs more than this share of the inputs active: at 0 one, at 1 all.",
+            (0, 1),
+            metavar="SHARE",
+        ),
+    ] = 0.0
+    end_windows: Annotated[
+        int | None,
+        option(
+            "The quiet windows of 130 ms that end a movement. Left out, 10 if the rests allow.",
+            (1, 1000),
+            metavar="N",
+        ),
+    ] = None
+    angles: Annotated[
+        tuple[str, str] | None,
+        option(
+            "Two joint angles that start together, to compare. Each is a column of FILE by number, "
+            "another file with one angle, or OTHER_FILE:COLUMN.",
+            metavar="DRIVER PATIENT",
+        ),
+    ] = None
 
 
 def analyze(options: Analysis) -> Results:
-    with _in_terms_of_flags():
+    with naming_flags(columns="--inputs"), _without_plan_keys():
         recording = read_recording(options.file, rate_hz=options.rate)
         motion = _motion(options.angles, recording, options.rate) if options.angles else ()
         if motion and not options.inputs and all(signal.unit in _DEGREES for signal in recording.signals):
@@ -135,14 +130,12 @@ def analyze(options: Analysis) -> Results:
 
 
 @contextmanager
-def _in_terms_of_flags() -> Iterator[None]:
+def _without_plan_keys() -> Iterator[None]:
+    """The first pass speaks of a plan, and here there is none."""
     try:
         yield
     except BadInput as error:
-        message = str(error)
-        for pattern, words in _AS_FLAGS.items():
-            message = re.sub(pattern, words, message)
-        raise BadInput(message) from None
+        raise BadInput(re.sub(r"^(devices\.emg|settings\.routing\.emg): ", "", str(error))) from None
 
 
 def _emg(recording: Recording, options: Analysis) -> Stream:

@@ -68,8 +68,8 @@ class Angles:
     def add(self, samples: Mapping[str, list[Samples]], offset_s: float) -> None:
         for role, rows in self._rows.items():
             for block in samples.get(role, ()):
-                ages_s = np.arange(len(block.values))[::-1] / self._streams[role].rate_hz
-                rows.append(np.column_stack((block.time_s + offset_s - ages_s, block.values[:, 0])))
+                times_s = block.times_s(self._streams[role].rate_hz) + offset_s
+                rows.append(np.column_stack((times_s, block.values[:, 0])))
 
     def trace(self, role: str) -> tuple[Array, Array]:
         """Seconds of running, and degrees."""

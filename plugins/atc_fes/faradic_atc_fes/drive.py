@@ -8,10 +8,9 @@ from operator import add, mul, sub
 import numpy as np
 
 from faradic_atc_fes.artefacts import Blanker
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.routing import Routing
 from faradic_atc_fes.settings import Settings
-from faradic_atc_fes.timing import HOPS, Follower, Median
+from faradic_atc_fes.timing import HOPS, WINDOW_S, Follower, Median
 from faradic_core import Array, Pulse, Samples, Stream
 from faradic_signals import CrossingCounter, EmgFilter
 

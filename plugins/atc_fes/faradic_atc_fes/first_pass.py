@@ -10,15 +10,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from faradic_atc_fes.atc import WINDOW_S, ClassicTiming, Windows
 from faradic_atc_fes.calibration import Calibration
+from faradic_atc_fes.drive import Drive
 from faradic_atc_fes.modulation import Modulator
 from faradic_atc_fes.profile import MIN_REPETITIONS, extract, segment
 from faradic_atc_fes.repetitions import MIN_WINDOWS
 from faradic_atc_fes.routing import Routing, combine
 from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.thresholds import Levels, above_baseline, find_contractions, median_of_three, rms, runs
-from faradic_core import Array, BadInput
+from faradic_atc_fes.timing import WINDOW_S, Median
+from faradic_core import Array, BadInput, Samples, Stream
+from faradic_signals import CrossingCounter
 
 _SCALES = 1.08 ** np.arange(-4, 11)
 _MIN_DURATION_S = 1.5
@@ -37,7 +39,8 @@ class FirstPass:
             _resolution(recording[:, column], label)
             for column, label in zip(routing.columns, routing.labels, strict=True)
         ]
-        self._windows = np.array(Windows(settings, routing, rate_hz).feed(recording))
+        drive = Drive(settings, routing, Stream("emg", rate_hz, (), ()))
+        self._windows = np.array([window.emg for window in drive.feed(Samples(0, 0.0, recording))])
         # A baseline under the converter's step shows as rare flickers, whose RMS understates them.
         self._envelopes = np.maximum(median_of_three(rms(self._windows)), 0.4 * np.array(steps))
         self._active = [
@@ -141,9 +144,14 @@ class FirstPass:
         return float(2 * missed + split + merged + stray + 0.3 * short_rests + 0.5 * uncovered)
 
     def _play(self, thresholds: list[float]) -> tuple[Array, list[dict[str, int]]]:
-        timing = ClassicTiming(self._settings, self._routing, thresholds)
-        played = [timing.update(window) for window in self._windows]
-        return np.array([counts for counts, _ in played]), [levels for _, levels in played]
+        """Each window's counts and levels, with the classic timing. The windows are filtered only once."""
+        counter = CrossingCounter(thresholds, self._settings.hysteresis_percent / 100)
+        counts = [counter.count(window) for window in self._windows]
+        channels = [(name, inputs, Median()) for name, inputs in self._routing.channels.items()]
+        return np.array(counts), [
+            {name: int(median.update([row[i] for i in inputs])) for name, inputs, median in channels}
+            for row in counts
+        ]
 
     def _median_peaks(self, name: str, counts: Array) -> Array:
         smoothed = median_of_three(counts)

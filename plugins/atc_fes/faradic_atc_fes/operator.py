@@ -1,7 +1,9 @@
 """The operator of a simulated session, who judges by the screen and by the patient's muscles alone."""
 
+from faradic_atc_fes.library import Exercise
 from faradic_atc_fes.virtual import VirtualPair
 from faradic_core import Array, Input, Plan, Pulse, Screen, Stream
+from faradic_sim import VirtualOperator
 
 _THINKING_S = 0.2
 _READING_S = 3.0  # on a new step, which also lets the last contraction fade
@@ -9,18 +11,17 @@ _ENOUGH = {"Current": 0.8, "Pulse width": 0.05}  # of a full contraction
 _ANSWERS = {"comfort": 8.0, "fatigue": 1.0}
 
 
-class VirtualClinic:
+class VirtualClinic(VirtualOperator):
     """The virtual driver and patient, and someone to press the buttons."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.pair = VirtualPair(plan)
+    def __init__(self, plan: Plan, exercise: Exercise | None = None) -> None:
+        self.pair = VirtualPair(plan, exercise)
         self._on_trial: set[str] = set()
-        self._offered: tuple[str, set[str]] = ("", set())
-        self._ready_s = 0.0
+        self._step = ""
 
     def stimulate(self, pulse: Pulse) -> None:
         self.pair.stimulate(pulse)
-        if self._offered[0] in _ENOUGH:
+        if self._step in _ENOUGH:
             self._on_trial.add(pulse.channel)
 
     def sense(self, role: str, stream: Stream, times_s: Array) -> Array:
@@ -28,13 +29,12 @@ class VirtualClinic:
 
     def watch(self, screen: Screen, now_s: float) -> Input | None:
         self.pair.watch(screen, now_s)
+        self.thinking_s = _THINKING_S if screen.step == self._step else _READING_S
+        self._step = screen.step
+        return super().watch(screen, now_s)
+
+    def decide(self, screen: Screen, now_s: float) -> Input | None:
         keys = {action.key for action in screen.actions}
-        if (screen.step, keys) != self._offered:
-            self._ready_s = now_s + (_THINKING_S if screen.step == self._offered[0] else _READING_S)
-            self._offered = (screen.step, keys)
-        if now_s < self._ready_s:
-            return None
-        self._ready_s = now_s + _THINKING_S
         if screen.step in _ENOUGH:
             return self._search(keys, _ENOUGH[screen.step])
         for control in screen.controls:

@@ -4,6 +4,7 @@ from faradic_atc_fes.analysis import Analysis, analyze
 from faradic_atc_fes.library import presets
 from faradic_atc_fes.operator import VirtualClinic
 from faradic_atc_fes.procedure import AtcProcedure
+from faradic_atc_fes.programme import chosen_exercise
 from faradic_atc_fes.settings import Settings
 from faradic_core import Plan, Procedure, Results, Role, Setup, Therapy, VirtualPatient, hookimpl
 
@@ -57,8 +58,8 @@ def faradic_procedure(settings: Settings, setup: Setup) -> Procedure:
 
 
 @hookimpl
-def faradic_virtual_patient(plan: Plan) -> VirtualPatient:
-    return VirtualClinic(plan)
+def faradic_virtual_patient(settings: Settings, plan: Plan, files: dict[str, bytes]) -> VirtualPatient:
+    return VirtualClinic(plan, chosen_exercise(settings, files))
 
 
 @hookimpl

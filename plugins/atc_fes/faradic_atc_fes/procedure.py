@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.calibration import Calibration
 from faradic_atc_fes.delivery import ANGLE_ROLES, Angles, Delivery
 from faradic_atc_fes.drive import Drive
@@ -21,12 +20,13 @@ from faradic_atc_fes.settings import Settings
 from faradic_atc_fes.steps import ORDER, Context, Profile, Step, Threshold, Training
 from faradic_atc_fes.steps.base import Source
 from faradic_atc_fes.steps.exercise import RECALIBRATE, Series
+from faradic_atc_fes.timing import WINDOW_S
 from faradic_core import BadInput, Input, Needs, Request, Results, Samples, Screen, Setup, Stream, Tick, View
 
 
 def _prepare(settings: Settings, setup: Setup) -> Context:
     """All that the steps start from, or BadInput."""
-    exercise = chosen_exercise(settings, setup)
+    exercise = chosen_exercise(settings, setup.files)
     caution = check_protocol(exercise, settings.protocol or "none", settings.phase) if exercise else ""
     settings = with_defaults(settings, exercise)
     modulators = make_modulators(settings, setup)
@@ -154,7 +154,7 @@ class AtcProcedure:
     def _obey(self, given: Input, running: bool) -> None:
         """Only what is on offer counts, so a late or repeated press does nothing."""
         guidance = self._step.guidance()
-        if isinstance(value := given.value, int | float):
+        if (value := given.number) is not None:
             offered = any(c.key == given.key and c.minimum <= value <= c.maximum for c in guidance.controls)
         else:
             # While paused nothing can be played, so a level would rise unfelt.

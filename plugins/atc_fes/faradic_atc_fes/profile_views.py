@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.profile import Extraction
+from faradic_atc_fes.timing import WINDOW_S
 from faradic_core import Array, Series, Table, TimePlot, View
 
 _ATC = "ATC"

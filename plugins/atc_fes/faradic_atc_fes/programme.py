@@ -6,17 +6,17 @@ from typing import Any
 from faradic_atc_fes import library
 from faradic_atc_fes.library import Exercise
 from faradic_atc_fes.settings import Settings
-from faradic_core import BadInput, Setup
+from faradic_core import BadInput
 
 _LAST_PHASE = 3
 
 
-def chosen_exercise(settings: Settings, setup: Setup) -> Exercise | None:
+def chosen_exercise(settings: Settings, files: dict[str, bytes]) -> Exercise | None:
     """The file's exercise if there is one, or else the library's."""
     if not settings.exercise_file:
         return library.find(settings.exercise) if settings.exercise else None
     try:
-        return library.parse(setup.files["exercise_file"])
+        return library.parse(files["exercise_file"])
     except BadInput as error:
         raise BadInput(f"settings.exercise_file: {error}") from None
 

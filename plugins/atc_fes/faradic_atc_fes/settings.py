@@ -5,13 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from faradic_atc_fes.library import exercises
-from faradic_core import Model
+from faradic_core import Model, setting
 
 EVERY_INPUT = "all"
-
-
-def _about(title: str, description: str, **extra: Any) -> Any:
-    return Field(title=title, description=description, json_schema_extra=extra)
 
 
 def _list_exercises(schema: dict[str, Any]) -> None:
@@ -20,14 +16,9 @@ def _list_exercises(schema: dict[str, Any]) -> None:
     schema |= {"anyOf": [{"type": "string", "enum": list(titles)}, {"type": "null"}], "labels": titles}
 
 
-def _number(least: float, most: float) -> Any:
-    # Strict, so that `true` is never read as 1.
-    return Field(ge=least, le=most, strict=True)
-
-
-Width = Annotated[float, _number(10, 1000)]
-Frequency = Annotated[float, _number(1, 100)]
-Share = Annotated[float, _number(0, 1)]
+Width = Annotated[float, setting(between=(10, 1000))]
+Frequency = Annotated[float, setting(between=(1, 100))]
+Share = Annotated[float, setting(between=(0, 1))]
 Modulation = Literal["current", "pulse_width"]
 MODULATIONS = {"current": "Current", "pulse_width": "Pulse width"}
 _BY_INPUT = "A row for each input, or one row named 'all' for every input."
@@ -37,9 +28,9 @@ _IN_A_PROTOCOL = {"protocol": ["hip", "knee"]}
 class Outcome(Model):
     """How an exercise last went with one modulation."""
 
-    charge_mc: Annotated[float, _number(0, 1e6)]  # the median of a repetition, over all channels
-    comfort: Annotated[int, _number(1, 10)] | None = None
-    fatigue: Annotated[int, _number(1, 5)] | None = None
+    charge_mc: Annotated[float, setting(between=(0, 1e6))]  # the median of a repetition, over all channels
+    comfort: Annotated[int, setting(between=(1, 10))] | None = None
+    fatigue: Annotated[int, setting(between=(1, 5))] | None = None
 
 
 class Settings(Model):
@@ -55,7 +46,7 @@ class Settings(Model):
     ] = None
     mode: Annotated[
         Literal["therapist", "self", "stored"],
-        _about(
+        setting(
             "Driver",
             "Whose movement is copied. A stored profile is the one that an earlier calibration left.",
             labels={"therapist": "Therapist", "self": "Patient's healthy limb", "stored": "Stored profile"},
@@ -63,7 +54,7 @@ class Settings(Model):
     ] = "therapist"
     protocol: Annotated[
         Literal["hip", "knee"] | None,
-        _about(
+        setting(
             "Protocol",
             "The programme that the patient follows.",
             labels={"hip": "After hip replacement", "knee": "After knee replacement"},
@@ -72,17 +63,17 @@ class Settings(Model):
     ] = None
     phase: Annotated[
         int,
-        _number(1, 3),
-        _about(
+        setting(
             "Phase",
             "It advances once all its exercises have been done unaided and without pain.",
+            (1, 3),
             shown_when=_IN_A_PROTOCOL,
             progress=True,
         ),
     ] = 1
     routing: Annotated[
         dict[str, Annotated[list[int | str], Field(min_length=1)]],
-        _about(
+        setting(
             "Routing",
             "The EMG inputs that drive each channel, by number from 1 or by name. Several are averaged. "
             "Left out, it is the exercise's.",
@@ -90,8 +81,8 @@ class Settings(Model):
         ),
     ] = {}
     current_ma: Annotated[
-        dict[str, Annotated[float, _number(0.1, 150)]],
-        _about(
+        dict[str, Annotated[float, setting(between=(0.1, 150))]],
+        setting(
             "Current (I_max)",
             "The current at the driver's full effort. Left out, you find it step by step in the session.",
             unit="mA",
@@ -100,27 +91,22 @@ class Settings(Model):
     ] = {}
     modulation: Annotated[
         Modulation | None,
-        _about(
+        setting(
             "Modulation",
             "What follows the driver's effort. Left out, it is the exercise's choice, or else the current.",
             labels=MODULATIONS,
         ),
     ] = None
-    repetitions: Annotated[
-        int, _number(1, 500), _about("Repetitions", "Live training ends after this many.")
-    ] = 10
+    repetitions: Annotated[int, setting("Repetitions", "Live training ends after this many.", (1, 500))] = 10
     exercise_file: Annotated[
         str | None,
-        _about(
-            "Exercise file",
-            "The clinic's own exercise, in place of the library's.",
-            format="path",
-            advanced=True,
+        setting(
+            "Exercise file", "The clinic's own exercise, in place of the library's.", path=True, advanced=True
         ),
     ] = None
     timing: Annotated[
         Literal["responsive", "classic"],
-        _about(
+        setting(
             "Timing",
             "Responsive counts over a sliding window. Classic is the median of four back-to-back windows.",
             labels={"responsive": "Responsive", "classic": "Classic"},
@@ -129,11 +115,11 @@ class Settings(Model):
     ] = "responsive"
     frequency_modulation: Annotated[
         bool,
-        _about("Frequency modulation", "The rate also follows the effort, from 20 Hz up.", advanced=True),
+        setting("Frequency modulation", "The rate also follows the effort, from 20 Hz up.", advanced=True),
     ] = False
     calibrate_current: Annotated[
         bool,
-        _about(
+        setting(
             "Find I_max again",
             "Find I_max step by step even where it is given, going no higher than the given value.",
             advanced=True,
@@ -141,7 +127,7 @@ class Settings(Model):
     ] = False
     current_method: Annotated[
         Literal["biomimetic", "pyramid"],
-        _about(
+        setting(
             "I_max method",
             "What is played at each step while I_max is found.",
             labels={"biomimetic": "The profile, on all channels", "pyramid": "A pyramid, channel by channel"},
@@ -150,7 +136,7 @@ class Settings(Model):
     ] = "biomimetic"
     pulse_width_us: Annotated[
         Width | None,
-        _about(
+        setting(
             "Pulse width",
             "The fixed width, or the widest in pulse-width modulation. "
             "Left out, it is 500 µs, or the most that the prescription allows if that is less.",
@@ -160,7 +146,7 @@ class Settings(Model):
     ] = None
     min_pulse_width_us: Annotated[
         dict[str, Width],
-        _about(
+        setting(
             "Least pulse width (PW_min)",
             "Where pulse-width modulation starts: the width that just contracts the muscle. "
             "Left out, you find it in the session, or it is a fifth of the pulse width.",
@@ -171,7 +157,7 @@ class Settings(Model):
     ] = {}
     frequency_hz: Annotated[
         Frequency | None,
-        _about(
+        setting(
             "Frequency",
             "Pulses a second in training. Left out, it is 40 Hz, or the prescription's limit if lower.",
             unit="Hz",
@@ -179,12 +165,12 @@ class Settings(Model):
         ),
     ] = None
     warm_up_repetitions: Annotated[
-        Annotated[int, _number(0, 100)] | None,
-        _about("Warm-up repetitions", "Left out, 5 with an exercise and none without.", advanced=True),
+        Annotated[int, setting(between=(0, 100))] | None,
+        setting("Warm-up repetitions", "Left out, 5 with an exercise and none without.", advanced=True),
     ] = None
     warm_up_frequency_hz: Annotated[
         Frequency | None,
-        _about(
+        setting(
             "Warm-up frequency",
             "Left out, it is 35 Hz, or that of training if that is less.",
             unit="Hz",
@@ -193,17 +179,23 @@ class Settings(Model):
     ] = None
     recovery_s: Annotated[
         float,
-        _number(0, 3600),
-        _about("Rest after warm-up", "The wait between warm-up and training.", unit="s", advanced=True),
+        setting(
+            "Rest after warm-up", "The wait between warm-up and training.", (0, 3600), unit="s", advanced=True
+        ),
     ] = 600.0
     pause_s: Annotated[
         float,
-        _number(0, 120),
-        _about("Pause", "The wait after a repetition, before the next cue to move.", unit="s", advanced=True),
+        setting(
+            "Pause",
+            "The wait after a repetition, before the next cue to move.",
+            (0, 120),
+            unit="s",
+            advanced=True,
+        ),
     ] = 10.0
     questions_s: Annotated[
-        Annotated[float, _number(0, 3600)] | None,
-        _about(
+        Annotated[float, setting(between=(0, 3600))] | None,
+        setting(
             "Time for the questions",
             "How long the comfort and fatigue form waits for an answer. 0 leaves it out. "
             "Left out, 120 s with an exercise and 0 without.",
@@ -213,56 +205,64 @@ class Settings(Model):
     ] = None
     move_s: Annotated[
         float,
-        _number(0.5, 20),
-        _about("Movement", "How long a repetition lasts before the cue to relax.", unit="s", advanced=True),
+        setting(
+            "Movement",
+            "How long a repetition lasts before the cue to relax.",
+            (0.5, 20),
+            unit="s",
+            advanced=True,
+        ),
     ] = 2.5
     rest_s: Annotated[
         float,
-        _number(2, 60),
-        _about("Rest measurement", "How long the driver rests for the threshold.", unit="s", advanced=True),
+        setting(
+            "Rest measurement",
+            "How long the driver rests for the threshold.",
+            (2, 60),
+            unit="s",
+            advanced=True,
+        ),
     ] = 5.0
     calibration_repetitions: Annotated[
         int,
-        _number(4, 20),
-        _about("Calibration repetitions", "How many regular movements make the profile.", advanced=True),
+        setting(
+            "Calibration repetitions", "How many regular movements make the profile.", (4, 20), advanced=True
+        ),
     ] = 4
     group_factor: Annotated[
         float,
         Field(ge=0, lt=1, strict=True),
-        _about(
+        setting(
             "Group factor",
             "A movement starts when more than this share of the inputs is active. At 0, one is enough.",
             advanced=True,
         ),
     ] = 0.0
     end_windows: Annotated[
-        Annotated[int, _number(1, 50)] | None,
-        _about(
+        Annotated[int, setting(between=(1, 50))] | None,
+        setting(
             "End of a movement",
             "The silent windows of 130 ms that end a movement. Left out, it suits the driver's rests.",
             advanced=True,
         ),
     ] = None
     threshold_mv: Annotated[
-        dict[str, Annotated[float, _number(1e-9, 1e9)]],
-        _about(
-            "Threshold",
-            f"{_BY_INPUT} Given, it replaces the measurement at rest.",
-            unit="mV",
-            advanced=True,
+        dict[str, Annotated[float, setting(between=(1e-9, 1e9))]],
+        setting(
+            "Threshold", f"{_BY_INPUT} Given, it replaces the measurement at rest.", unit="mV", advanced=True
         ),
     ] = {}
     check_rest: Annotated[
         bool,
-        _about(
+        setting(
             "Check the threshold",
             "Try a given threshold at rest first, and calibrate again if the baseline crosses it.",
             advanced=True,
         ),
     ] = False
     atc_max: Annotated[
-        dict[str, Annotated[int, _number(0, 100)]],
-        _about(
+        dict[str, Annotated[int, setting(between=(0, 100))]],
+        setting(
             "ATC_max",
             f"The crossings in a window at full effort. {_BY_INPUT} "
             "Given, it replaces the calibration repetitions.",
@@ -271,31 +271,31 @@ class Settings(Model):
     ] = {}
     hysteresis_percent: Annotated[
         float,
-        _number(0, 100),
-        _about(
+        setting(
             "Hysteresis",
             "How far under the threshold the EMG must fall before another crossing counts.",
+            (0, 100),
             unit="%",
             advanced=True,
         ),
     ] = 30.0
     mains_hz: Annotated[
         Literal[50, 60] | None,
-        _about("Mains", "The hum to remove. Left out, both 50 and 60 Hz are.", unit="Hz", advanced=True),
+        setting("Mains", "The hum to remove. Left out, both 50 and 60 Hz are.", unit="Hz", advanced=True),
     ] = None
     profile: Annotated[
         dict[str, Annotated[list[Share], Field(min_length=1, max_length=500)]],
-        _about(
+        setting(
             "Profile", "Each channel's effort through one movement, from 0 to 1, every 130 ms.", hidden=True
         ),
     ] = {}
     exercises_done: Annotated[
         list[str],
-        _about("Exercises done", "Those done unaided and without pain.", hidden=True, progress=True),
+        setting("Exercises done", "Those done unaided and without pain.", hidden=True, progress=True),
     ] = []
     outcomes: Annotated[
         dict[str, dict[Modulation, Outcome]],
-        _about("Past results", "The latest of each exercise, by modulation.", hidden=True, progress=True),
+        setting("Past results", "The latest of each exercise, by modulation.", hidden=True, progress=True),
     ] = {}
 
     @field_validator("modulation", mode="before")

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+WINDOW_S = 0.13  # ATC is the count of threshold crossings in this time
 HOPS = 13  # the sliding window moves on this many times in its own length: every 10 ms
 
 _START_CROSSINGS = 3  # in one window, over all of a channel's inputs: rest has strays, and pairs of them

@@ -173,7 +173,7 @@ class Crank:
             if not 0 < indices[0] - self._last_index <= max(2, STALE_S * self._rate_hz):
                 self.restart()  # whole turns could hide in such a gap
             self._last_index = indices[-1]
-            self._last_s = block.time_s - (len(rows) - 1 - sound[-1]) / self._rate_hz
+            self._last_s = block.times_s(self._rate_hz)[sound[-1]]
             angles = self._inertial.angles_deg(indices, rows[sound]) if self._inertial else rows[sound, 0]
             if angles is None:
                 self._forget()

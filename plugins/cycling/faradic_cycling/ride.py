@@ -143,16 +143,7 @@ class Ride:
     def _controls(self) -> tuple[Control, ...]:
         key, label = ("intensity", "Intensity") if self._manual else ("ceiling", "Intensity ceiling")
         return (
-            Control(
-                key=key,
-                label=label,
-                value=self._percent,
-                minimum=0,
-                maximum=100,
-                step=2,
-                unit="%",
-                intensity=True,
-            ),
+            Control.for_intensity(self._percent, key=key, label=label, step=2),
             Control(
                 key="target",
                 label="Target cadence",

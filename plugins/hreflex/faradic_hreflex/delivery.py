@@ -55,8 +55,8 @@ class Delivery:
     def note_dials(self, tick: Tick, entries: list[Input]) -> None:
         for entry in entries:
             self.entered.pop(entry.key, None)
-            if isinstance(entry.value, int | float):
-                self.entered[entry.key] = entry.value
+            if entry.number is not None:
+                self.entered[entry.key] = entry.number
         self.dials = {name: dial for name, dial in tick.dials.items() if Dial.keys(name)[0] in self.entered}
 
     def fire(self, trial: Trial, now_s: float) -> tuple[Trigger, ...]:

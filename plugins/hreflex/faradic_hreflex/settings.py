@@ -4,30 +4,23 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from faradic_core import Model
+from faradic_core import Model, setting
 
 TEST, CONDITIONING = "test", "conditioning"  # the prescription's channels
 LATEST_MS = 90.0  # the latest that a window may end
 
 
-def _number(least: float, most: float, title: str = "", description: str = "", **extra: Any) -> Any:
-    # Strict, so that `true` is never read as 1.
-    return Field(
-        ge=least, le=most, strict=True, title=title, description=description, json_schema_extra=extra
-    )
-
-
 def _edge(title: str, description: str) -> Any:
-    return _number(1, LATEST_MS, title, description, unit="ms", advanced=True)
+    return setting(title, description, (1, LATEST_MS), unit="ms", advanced=True)
 
 
 def _input(muscle: str) -> Any:
-    return _number(1, 64, f"{muscle} input", "The amplifier's input, counted from 1.", advanced=True)
+    return setting(f"{muscle} input", "The amplifier's input, counted from 1.", (1, 64), advanced=True)
 
 
-Current = Annotated[float, _number(0.01, 1000)]
-Amplitude = Annotated[float, _number(0, 1e4)]
-Edge = Annotated[float, _number(1, LATEST_MS)]
+Current = Annotated[float, setting(between=(0.01, 1000))]
+Amplitude = Annotated[float, setting(between=(0, 1e4))]
+Edge = Annotated[float, setting(between=(1, LATEST_MS))]
 
 
 class Baseline(Model):
@@ -38,7 +31,7 @@ class Baseline(Model):
     h_window_ms: tuple[Edge, Edge]
     test_ma: Current
     conditioning_ma: Current
-    interval_ms: Annotated[float, _number(1, 6)]
+    interval_ms: Annotated[float, setting(between=(1, 6))]
     # Each set's stimuli in order: whether conditioned, then M and H in % of Mmax.
     sets: Annotated[list[list[tuple[bool, Amplitude, Amplitude]]], Field(min_length=1, max_length=50)]
 
@@ -48,35 +41,35 @@ class Settings(Model):
 
     phase: Annotated[
         Literal["before", "after"],
-        Field(
-            title="Test",
-            description="The test after treatment reuses the calibration of the one before, and compares.",
-            json_schema_extra={"labels": {"before": "Before treatment", "after": "After treatment"}},
+        setting(
+            "Test",
+            "The test after treatment reuses the calibration of the one before, and compares.",
+            labels={"before": "Before treatment", "after": "After treatment"},
         ),
     ] = "before"
-    sets: Annotated[int, _number(1, 10, "Sets", "Each has 10 test and 10 conditioned reflexes.")] = 3
+    sets: Annotated[int, setting("Sets", "Each has 10 test and 10 conditioned reflexes.", (1, 10))] = 3
     stimulus_interval_s: Annotated[
         float,
-        _number(
-            4, 60, "Time between stimuli", "A shorter time depresses the reflex.", unit="s", advanced=True
+        setting(
+            "Time between stimuli", "A shorter time depresses the reflex.", (4, 60), unit="s", advanced=True
         ),
     ] = 5.0
     pulse_width_us: Annotated[
         float,
-        _number(50, 2000, "Pulse width", "Set on both stimulators' switches.", unit="µs", advanced=True),
+        setting("Pulse width", "Set on both stimulators' switches.", (50, 2000), unit="µs", advanced=True),
     ] = 1000.0
     target_percent: Annotated[
         float,
-        _number(
-            10, 50, "Test reflex", "The H to aim for, to within 5 points.", unit="% of Mmax", advanced=True
+        setting(
+            "Test reflex", "The H to aim for, to within 5 points.", (10, 50), unit="% of Mmax", advanced=True
         ),
     ] = 20.0
     conditioning_factor: Annotated[
         float,
-        _number(0.5, 2, "Conditioning strength", "As a multiple of the TA motor threshold.", advanced=True),
+        setting("Conditioning strength", "As a multiple of the TA motor threshold.", (0.5, 2), advanced=True),
     ] = 1.5
     stability_stimuli: Annotated[
-        int, _number(5, 30, "Stability run", "How many test pulses check the stability.", advanced=True)
+        int, setting("Stability run", "How many test pulses check the stability.", (5, 30), advanced=True)
     ] = 10
     m_from_ms: Annotated[float, _edge("M window from", "After the test pulse.")] = 8.0
     m_to_ms: Annotated[float, _edge("M window to", "After the test pulse.")] = 20.0
@@ -84,40 +77,42 @@ class Settings(Model):
     h_to_ms: Annotated[float, _edge("H window to", "Later in a tall patient.")] = 50.0
     relaxed_uv: Annotated[
         float,
-        _number(
-            2,
-            500,
+        setting(
             "Relaxed soleus",
             "A stimulus is held back while the soleus EMG, less mains hum, is above this RMS.",
+            (2, 500),
             unit="µV",
             advanced=True,
         ),
     ] = 20.0
     h_sd_percent: Annotated[
         float,
-        _number(1, 20, "Greatest SD of H", "Above it, a set is unstable.", unit="% of Mmax", advanced=True),
+        setting("Greatest SD of H", "Above it, a set is unstable.", (1, 20), unit="% of Mmax", advanced=True),
     ] = 6.0
     m_sd_percent: Annotated[
         float,
-        _number(0.1, 10, "Greatest SD of M", "Above it, a set is unstable.", unit="% of Mmax", advanced=True),
+        setting(
+            "Greatest SD of M", "Above it, a set is unstable.", (0.1, 10), unit="% of Mmax", advanced=True
+        ),
     ] = 1.5
     soleus_input: Annotated[int, _input("Soleus")] = 1
     tibialis_input: Annotated[int, _input("Tibialis anterior")] = 2
     peroneus_input: Annotated[int, _input("Peroneus brevis")] = 3
     sync_input: Annotated[
-        Annotated[int, _number(1, 64)] | None,
-        Field(
-            title="Sync input",
-            description="The input with the trigger box's sync. Left out, the artefact times a sweep.",
-            json_schema_extra={"advanced": True},
+        Annotated[int, setting(between=(1, 64))] | None,
+        setting(
+            "Sync input",
+            "The input with the trigger box's sync. Left out, the artefact times a sweep.",
+            advanced=True,
         ),
     ] = None
     before: Annotated[
         Baseline | None,
-        Field(
-            title="Test before treatment",
-            description="The calibration and the sets of the latest test before treatment.",
-            json_schema_extra={"hidden": True, "progress": "day"},
+        setting(
+            "Test before treatment",
+            "The calibration and the sets of the latest test before treatment.",
+            hidden=True,
+            progress="day",
         ),
     ] = None
 

@@ -2,28 +2,26 @@
 
 from faradic_core import Input, Plan, Screen
 from faradic_mecfes.virtual import VirtualHand
+from faradic_sim import VirtualOperator
 
-_THINKING_S = 0.3
 _OPEN_ENOUGH = 0.8
 
 
-class VirtualClinic(VirtualHand):
+class VirtualClinic(VirtualHand, VirtualOperator):
     """The virtual hand, and someone to press the buttons."""
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._offered: tuple[str, list[str]] = ("", [])
-        self._ready_s = self._widest = 0.0
+        self._widest = 0.0
 
     def watch(self, screen: Screen, now_s: float) -> Input | None:
-        super().watch(screen, now_s)
-        keys = [action.key for action in screen.actions]
+        VirtualHand.watch(self, screen, now_s)
         self._widest = max(self._widest, self.opening) if screen.step == "Comfort" else 0.0
-        if (screen.step, keys) != self._offered:
-            self._offered, self._ready_s = (screen.step, keys), now_s + _THINKING_S
-        if now_s < self._ready_s or screen.warning:
+        return VirtualOperator.watch(self, screen, now_s)
+
+    def decide(self, screen: Screen, now_s: float) -> Input | None:
+        if screen.warning:
             return None
-        self._ready_s = now_s + _THINKING_S
-        if "raise" in keys and "accept" in keys:
+        if {"raise", "accept"} <= {action.key for action in screen.actions}:
             return Input("accept" if self._widest >= _OPEN_ENOUGH else "raise")
-        return next((Input(action.key) for action in screen.actions if action.primary), None)
+        return super().decide(screen, now_s)

@@ -47,9 +47,8 @@ class SwimmingProcedure:
 
     def step(self, tick: Tick) -> Request:
         for entry in tick.inputs:
-            value = entry.value
-            if entry.key == "intensity" and isinstance(value, int | float) and 0 <= value <= 100:
-                self._percent = float(value)
+            if entry.key == "intensity" and entry.number is not None and 0 <= entry.number <= 100:
+                self._percent = entry.number
         for pulse in tick.pulses:
             self._log.count(pulse)
         if not tick.running:
@@ -69,16 +68,7 @@ class SwimmingProcedure:
 
     def screen(self) -> Screen:
         done, wanted = len(self._log.laps), self._settings.laps
-        intensity = Control(
-            key="intensity",
-            label="Intensity",
-            value=self._percent,
-            minimum=0,
-            maximum=100,
-            step=5,
-            unit="%",
-            intensity=True,
-        )
+        intensity = Control.for_intensity(self._percent)
         return Screen(
             step=f"Lap {min(done + 1, wanted)} of {wanted}" if wanted else f"Lap {done + 1}",
             instruction=self._instruction(),

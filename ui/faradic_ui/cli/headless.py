@@ -6,10 +6,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from faradic_core import BadInput, Input, Plan, load_plan
+from faradic_core import BadInput, Input, Plan
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_core.live.front import Front, LiveSession
+from faradic_core.plan import load_plan
 from faradic_ui import sound
 from faradic_ui.cli.announcer import Announcer
 from faradic_ui.cli.keypad import Keypad, StandardInput

@@ -7,7 +7,8 @@ from typing import Any
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QBoxLayout, QLineEdit, QWidget
 
-from faradic_core import BadInput, ChannelLimits, SessionLimits
+from faradic_core import BadInput
+from faradic_core.plan import ChannelLimits, SessionLimits
 from faradic_ui.forms.containers import Group, Note
 from faradic_ui.forms.editor import Place, Problems, discard
 from faradic_ui.forms.field import (

@@ -48,13 +48,13 @@ class Mark:
         return faint(self.colour, 0.45 if self.muted else 1.0)
 
 
-def marks_for(series: Sequence[Series], look: Look, width: float = 2.0, first_colour: int = 0) -> list[Mark]:
+def marks_for(series: Sequence[Series], look: Look, width: float = 2.0) -> list[Mark]:
     marks, count = [], 0
     for each in series:
         if each.muted:
             marks.append(Mark(each.label, each.style, look.colours.muted, muted=True))
         else:
-            marks.append(Mark(each.label, each.style, look.colour(first_colour + count), count, width=width))
+            marks.append(Mark(each.label, each.style, look.colour(count), count, width=width))
             count += 1
     return marks
 

@@ -15,7 +15,7 @@ class Gauge(Drawing):
         return (8.0 if self.look.large else 3.6) * self.look.text_px
 
     def display(self, view: Meter) -> None:
-        require_range(view.minimum, view.maximum)
+        require_range(0, view.maximum)
         require_numbers(view.value, *(view.target or ()))
         if view != self.view:
             self.view = view
@@ -38,11 +38,10 @@ class Gauge(Drawing):
     def _paint_number(self, painter: QPainter, view: Meter, area: QRectF) -> None:
         look = self.look
         # A fixed count of decimals and a size set by the scale keep a moving number readable.
-        extent = view.maximum - view.minimum
-        decimals = 0 if extent >= 50 else 1 if extent >= 5 else 2
+        decimals = 0 if view.maximum >= 50 else 1 if view.maximum >= 5 else 2
         text, *ends = (
-            f"{value:z.{decimals}f}" if extent >= 0.5 else number_text(value)
-            for value in (view.value, view.minimum, view.maximum)
+            f"{value:z.{decimals}f}" if view.maximum >= 0.5 else number_text(value)
+            for value in (view.value, 0, view.maximum)
         )
         letters = max(map(len, (text, *ends))) + 0.5 * min(len(view.unit), 8) + 0.5
         size = min((1.0 if look.large else 0.8) * area.height(), area.width() / (0.72 * letters))
@@ -61,9 +60,7 @@ class Gauge(Drawing):
         bar = area.adjusted(0, rim + 2, 0, -line - rim)
 
         def part(low: float, high: float) -> QRectF:
-            left, right = (
-                min(max((v - view.minimum) / (view.maximum - view.minimum), 0), 1) for v in (low, high)
-            )
+            left, right = (min(max(v / view.maximum, 0), 1) for v in (low, high))
             return QRectF(
                 bar.left() + left * bar.width(), bar.top(), (right - left) * bar.width(), bar.height()
             )
@@ -71,11 +68,9 @@ class Gauge(Drawing):
         low, high = (min(view.target), max(view.target)) if view.target else (0.0, 0.0)
         met = bool(view.target) and low <= view.value <= high
         painter.fillRect(bar, faint(colours.border, 0.55))
-        painter.fillRect(
-            part(max(view.minimum, 0), view.value), QColor(colours.good if met else colours.accent)
-        )
+        painter.fillRect(part(0, view.value), QColor(colours.good if met else colours.accent))
         under = QRectF(area.left(), area.bottom() - line, area.width(), line)
-        ends = [(number_text(view.minimum), LEFT), (number_text(view.maximum), RIGHT)]
+        ends = [(number_text(0), LEFT), (number_text(view.maximum), RIGHT)]
         if view.target:
             band = part(low, high).adjusted(0, -rim, 0, rim)
             painter.setPen(look.pen(colours.text, 4 if look.large else 1.5))

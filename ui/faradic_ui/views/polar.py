@@ -1,16 +1,14 @@
-"""A dial: arcs on rings of their own, series inside them, and a needle."""
+"""A dial: arcs on rings of their own, and a needle."""
 
 import math
 from typing import Any
 
-import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QLineF, QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
 
-from faradic_core import Array, PolarPlot, Span
-from faradic_ui.views.drawing import CENTRE, Drawing, Look, faint, points, require_few, require_numbers, write
-from faradic_ui.views.legend import Legend, Mark, draw_symbol, marks_for
+from faradic_core import PolarPlot, Span
+from faradic_ui.views.drawing import CENTRE, Drawing, Look, faint, require_few, require_numbers, write
+from faradic_ui.views.legend import Legend, Mark
 
 _REACH_PX = 14
 
@@ -22,7 +20,6 @@ class Polar(Drawing):
         self._legend.most_rows = 8  # the arcs have no other names
         self._legend.setParentItem(self)
         self._arcs: list[Span] = []
-        self._series: list[tuple[Mark, Array, Array]] = []
         self._needle_deg: float | None = None
         self._held: tuple[int, bool] | None = None  # which arc, and whether by its end
 
@@ -33,10 +30,8 @@ class Polar(Drawing):
         self._legend.setGeometry(QRectF(0, 0, self.width(), self._legend.height_for(self.width())))
 
     def display(self, view: PolarPlot) -> None:
-        require_few(len(view.arcs) + len(view.series), 32)
+        require_few(len(view.arcs), 32)
         require_numbers(view.needle_deg or 0.0, *(end for arc in view.arcs for end in (arc.start, arc.end)))
-        marks = marks_for(view.series, self.look, 1.5, first_colour=len(view.arcs))
-        self._series = [(mark, *points(series)) for mark, series in zip(marks, view.series, strict=True)]
         self._needle_deg = view.needle_deg
         if self._held is None:
             self._arcs = list(view.arcs)
@@ -47,7 +42,7 @@ class Polar(Drawing):
             Mark(f"{i + 1} {arc.label} {arc.start:.0f}°–{arc.end:.0f}°", "bars", self.look.colour(i))
             for i, arc in enumerate(self._arcs)
         ]
-        self._legend.display(arcs + [mark for mark, _, _ in self._series])
+        self._legend.display(arcs)
         self.resizeEvent(None)
         self.update()
 
@@ -71,7 +66,7 @@ class Polar(Drawing):
         inner = radius - ring * len(self._arcs)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(look.pen(look.colours.border))
-        for each in (radius, inner, inner / 2):
+        for each in (radius, inner):
             painter.drawEllipse(centre, each, each)
         for angle in range(0, 360, 30):
             painter.drawLine(self._at(angle, radius if angle % 90 else 0), self._at(angle, radius + 4))
@@ -79,8 +74,6 @@ class Polar(Drawing):
             place = QRectF(0, 0, 3 * look.text_px, look.text_px)
             place.moveCenter(self._at(angle, radius + look.text_px * (1.7 if angle % 180 else 0.9)))
             write(painter, place, f"{angle}°", look.font(), look.colours.muted, CENTRE)
-        for mark, angles_deg, values in self._series:
-            self._paint_series(painter, mark, np.radians(angles_deg), np.clip(values, 0, 1) * inner)
         for index, arc in enumerate(self._arcs):
             self._paint_arc(painter, index, arc)
         if self._needle_deg is not None:
@@ -88,19 +81,6 @@ class Polar(Drawing):
             painter.setBrush(QColor(look.colours.text))
             painter.drawLine(centre, self._at(self._needle_deg, radius))
             painter.drawEllipse(centre, 3, 3)
-
-    def _paint_series(self, painter: QPainter, mark: Mark, angles: Array, radii: Array) -> None:
-        centre = self._dial()[0]
-        xs, ys = centre.x() + radii * np.sin(angles), centre.y() - radii * np.cos(angles)
-        if mark.style not in ("points", "bars"):
-            painter.strokePath(pg.arrayToQPath(xs, ys, connect="finite"), mark.pen(self.look))
-            return
-        painter.setPen(mark.pen(self.look))
-        for x, y in zip(xs[~np.isnan(xs)], ys[~np.isnan(xs)], strict=True):
-            if mark.style == "points":
-                draw_symbol(painter, x, y, mark, self.look)
-            else:
-                painter.drawLine(centre, QPointF(x, y))
 
     def _paint_arc(self, painter: QPainter, index: int, arc: Span) -> None:
         look, (centre, radius, ring) = self.look, self._dial()

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.diagram import electrode_figure, landmark_table
 from faradic_atc_fes.drive import Window
 from faradic_atc_fes.profile import END_WINDOWS, extract
@@ -13,6 +12,7 @@ from faradic_atc_fes.profile_views import profile_views
 from faradic_atc_fes.steps.base import Attended, Context, Guidance, Source, Step
 from faradic_atc_fes.steps.moving import LEAD_IN_S, Moving
 from faradic_atc_fes.thresholds import above_baseline, median_of_three, rms
+from faradic_atc_fes.timing import WINDOW_S
 from faradic_core import Action, Array, Halt, Input, View
 
 _REST_ATTEMPTS = 5

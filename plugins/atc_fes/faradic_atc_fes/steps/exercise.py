@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.drive import Window
 from faradic_atc_fes.routing import combine
 from faradic_atc_fes.steps.base import Context, Guidance, Step
 from faradic_atc_fes.steps.moving import LEAD_IN_S, Moving
+from faradic_atc_fes.timing import WINDOW_S
 from faradic_core import Action, Control, Input, Train
 
 RECALIBRATE = Action("recalibrate", "Calibrate again")
@@ -56,8 +56,8 @@ class Series(Moving):
             self.finished = self.context.live and self.count >= self._needed
 
     def obey(self, given: Input) -> None:
-        if given.key == "intensity" and isinstance(given.value, int | float):
-            self.context.intensity_percent = float(given.value)
+        if given.key == "intensity" and given.number is not None:
+            self.context.intensity_percent = given.number
 
     def _levels(self) -> dict[str, tuple[float, float]]:
         """Each channel's level, and that of full effort."""
@@ -82,16 +82,7 @@ class Series(Moving):
 
     def guidance(self) -> Guidance:
         context = self.context
-        intensity = Control(
-            key="intensity",
-            label="Intensity",
-            value=context.intensity_percent,
-            minimum=0.0,
-            maximum=100.0,
-            step=5.0,
-            unit="% of I_max",
-            intensity=True,
-        )
+        intensity = Control.for_intensity(context.intensity_percent, unit="% of I_max")
         actions = (RECALIBRATE,) if context.live and context.source else ()
         return replace(self._instruct(), actions=actions, controls=(intensity,))
 

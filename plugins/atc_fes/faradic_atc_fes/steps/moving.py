@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.repetitions import Repetition
 from faradic_atc_fes.steps.base import Context, Guidance, Step
+from faradic_atc_fes.timing import WINDOW_S
 
 LEAD_IN_S = 2.0
 _PATIENCE_S = 15.0

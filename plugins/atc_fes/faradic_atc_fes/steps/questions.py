@@ -28,8 +28,8 @@ class Questions(Step):
 
     def obey(self, given: Input) -> None:
         self.elapsed_s = 0.0
-        if isinstance(given.value, int | float):
-            self.context.answers[given.key] = round(given.value)
+        if given.number is not None:
+            self.context.answers[given.key] = round(given.number)
         else:
             self.context.unaided = given.key == "unaided"
             self.finished = True

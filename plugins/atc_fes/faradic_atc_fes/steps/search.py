@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from faradic_atc_fes.atc import WINDOW_S
 from faradic_atc_fes.steps.base import Attended, Context, Guidance
 from faradic_atc_fes.steps.driver import extraction_views
+from faradic_atc_fes.timing import WINDOW_S
 from faradic_core import Action, Input, Pulse, Table, Train, View
 
 _STEP_MA = 2.0

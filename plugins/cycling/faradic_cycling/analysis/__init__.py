@@ -1,11 +1,23 @@
 """`faradic analyze cycling`: cadence, ranges of motion and symmetry from inertial sensors' files."""
 
 from collections.abc import Iterator, Mapping
+from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from faradic_core import Array, BadInput, Measure, Model, Results, Series, Table, TimePlot, XYPlot, suggest
+from faradic_core import (
+    Array,
+    BadInput,
+    Measure,
+    Model,
+    Results,
+    Series,
+    Table,
+    TimePlot,
+    XYPlot,
+    option,
+    suggest,
+)
 from faradic_cycling.analysis.motion import Motion, find_motion, over_each, without_drift
 from faradic_signals import read_imu
 
@@ -19,12 +31,14 @@ _MAX_SWING_DEG = 120.0
 class AnalysisOptions(Model):
     """Find the cadence, the ranges of motion and their symmetry in inertial sensors' recordings."""
 
-    imu: dict[str, str] = Field(
-        {},
-        description=f"A file for each sensor. The roles are {', '.join(_ROLES)}. What a file does not "
-        "state follows its name, as in 'right_thigh=ride.csv?columns=28-33&rate=25&gyr_unit=rad/s'.",
-        json_schema_extra={"metavar": "ROLE=FILE"},
-    )
+    imu: Annotated[
+        dict[str, str],
+        option(
+            f"A file for each sensor. The roles are {', '.join(_ROLES)}. What a file does not "
+            "state follows its name, as in 'right_thigh=ride.csv?columns=28-33&rate=25&gyr_unit=rad/s'.",
+            metavar="ROLE=FILE",
+        ),
+    ] = {}
 
 
 def analyze(options: AnalysisOptions) -> Results:

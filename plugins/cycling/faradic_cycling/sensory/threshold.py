@@ -45,11 +45,11 @@ class ThresholdSearch:
             self.bursting, self.felt_ma = False, 0.0
         elif entry.key == "test" and tick.running and not self.bursting:
             self._burst(tick)
-        elif entry.key == "level" and isinstance(entry.value, int | float):
-            if entry.value < self.level_ma:
-                self.level_ma = max(1, entry.value // self._step_ma) * self._step_ma
+        elif entry.key == "level" and entry.number is not None:
+            if entry.number < self.level_ma:
+                self.level_ma = max(1, entry.number // self._step_ma) * self._step_ma
                 self.bursting, self.felt_ma = False, 0.0
-            elif entry.value > self.level_ma <= self.felt_ma and tick.running and not self.bursting:
+            elif entry.number > self.level_ma <= self.felt_ma and tick.running and not self.bursting:
                 self.level_ma = min(self.level_ma + self._step_ma, self._most_ma)
                 self._burst(tick)
 

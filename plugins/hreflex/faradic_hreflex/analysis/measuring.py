@@ -1,7 +1,6 @@
 """From a file to each stimulus's current and amplitudes, saying whatever had to be inferred."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,15 @@ from faradic_hreflex import sweeps
 from faradic_hreflex.analysis.continuous import cut
 from faradic_hreflex.analysis.options import AnalysisOptions
 from faradic_hreflex.sweeps import Window
-from faradic_signals import MILLIVOLTS, AmplitudeTable, Recording, SweepTable, read_evoked, standard_unit
+from faradic_signals import (
+    MILLIVOLTS,
+    AmplitudeTable,
+    Recording,
+    SweepTable,
+    naming_flags,
+    read_evoked,
+    standard_unit,
+)
 
 _EARLIEST_M_MS = 4.0
 _PLAUSIBLE_MV = (0.1, 50.0)  # for the largest wave; in V or µV it would be far outside
@@ -42,10 +49,8 @@ class Measured:
 
 def measure(options: AnalysisOptions, notes: list[str]) -> Measured:
     _check_windows(options)
-    try:
+    with naming_flags():
         table = read_evoked(options.file, notes, rate_hz=options.rate)
-    except BadInput as error:  # the reader speaks of a plan's address
-        raise BadInput(re.sub(r"\?rate=", "--rate", str(error))) from None
     if isinstance(table, Recording):
         table = cut(table, options, notes)
     elif options.emg or options.trigger:

@@ -1,9 +1,8 @@
 """`faradic analyze mecfes`: the pulses in a recording, and the voluntary effort under them."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
@@ -20,9 +19,10 @@ from faradic_core import (
     Table,
     TimePlot,
     View,
+    option,
     suggest,
 )
-from faradic_signals import MIN_EMG_RATE_HZ, Recording, read_recording
+from faradic_signals import MIN_EMG_RATE_HZ, Recording, naming_flags, read_recording
 
 if TYPE_CHECKING:
     from faradic_mecfes.analysis.channel import Channel
@@ -30,37 +30,27 @@ if TYPE_CHECKING:
 _SHORTEST_S = 1.0
 _SHORT_TRAIN = 20  # pulses
 _PLOTTED_POINTS = 2000
-# The reader speaks of a plan's addresses. Here the user has flags.
-_AS_FLAGS = {
-    r"Add the rate in Hz to its address": "Give the rate in Hz",
-    r"name the columns to use, as in \?columns=1,3": "choose one channel with --channel",
-    r"Take it out of \?columns=": "Choose another --channel",
-    r"\?(rate|unit)=([\w-])": r"--\1 \2",
-    r"\?(rate|unit)=": r"--\1",
-}
 
 
 class AnalysisOptions(Model):
     """Find the stimulation pulses in an EMG recording, and the voluntary contractions under them."""
 
-    file: Path = Field(
-        description="The raw EMG, as delimited text or a MATLAB file.",
-        json_schema_extra={"positional": True, "metavar": "FILE"},
-    )
-    rate: float | None = Field(
-        None,
-        gt=0,
-        description="The sampling rate, where the file has none.",
-        json_schema_extra={"metavar": "HZ"},
-    )
-    unit: str | None = Field(None, description="V, mV, uV or nV, where the file has none.")
-    channel: str | None = Field(
-        None,
-        description="The one channel to use, by name or by number from 1. Left out, all are listed, "
-        "and the first is given in full.",
-        json_schema_extra={"metavar": "NAME"},
-        coerce_numbers_to_str=True,
-    )
+    file: Annotated[
+        Path, option("The raw EMG, as delimited text or a MATLAB file.", positional=True, metavar="FILE")
+    ]
+    rate: Annotated[
+        float | None, option("The sampling rate, where the file has none.", metavar="HZ"), Field(gt=0)
+    ] = None
+    unit: Annotated[str | None, option("V, mV, uV or nV, where the file has none.")] = None
+    channel: Annotated[
+        str | None,
+        option(
+            "The one channel to use, by name or by number from 1. Left out, all are listed, "
+            "and the first is given in full.",
+            metavar="NAME",
+        ),
+        Field(coerce_numbers_to_str=True),
+    ] = None
 
 
 def analyze(options: AnalysisOptions) -> Results:
@@ -96,15 +86,10 @@ def analyze(options: AnalysisOptions) -> Results:
 
 
 def _read(options: AnalysisOptions) -> tuple[Recording, Stream]:
-    try:
+    with naming_flags(column="--channel"):
         recording = read_recording(options.file, rate_hz=options.rate)
         columns = None if options.channel is None else [_number(options.channel, recording)]
         stream = recording.as_stream(unit=options.unit, columns=columns)
-    except BadInput as error:
-        message = str(error)
-        for pattern, words in _AS_FLAGS.items():
-            message = re.sub(pattern, words, message)
-        raise BadInput(message) from None
     assert stream.recording is not None
     if stream.rate_hz < MIN_EMG_RATE_HZ:
         raise BadInput(

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from PySide6.QtWidgets import QCheckBox, QLabel
 
-from faradic_core import BadInput, ClinicLimits, Plan
+from faradic_core import BadInput, Plan
 from faradic_core.errors import validate
+from faradic_core.plan import ClinicLimits
 from faradic_ui.shell.files import choose_file
 from faradic_ui.shell.services import Services
 from faradic_ui.shell.setup.draft import Draft, StartingPoint, starting_point
