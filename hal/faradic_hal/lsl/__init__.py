@@ -1,0 +1,1 @@
+"""A Lab Streaming Layer stream as an EMG or IMU source."""
