@@ -68,7 +68,7 @@ class Ergometer(GattDevice):
                 "The ergometer sends packets that cannot be read. Its power and cadence may be missing."
             )
             return
-        cadence_rpm = reading.cadence_rpm
+        self._packet_s, cadence_rpm = now_s, reading.cadence_rpm
         if reading.crank:
             cadence_rpm = self._counters[uuid].cadence_rpm(reading.crank, now_s)
         for name, value in (("power", reading.power_w), ("cadence", cadence_rpm)):
@@ -88,7 +88,7 @@ class Ergometer(GattDevice):
         self._offered: dict[str, bool] = {}
         self._newest: dict[tuple[str, str], tuple[float, float]] = {}  # the value and its time
         self._counters = {uuid: CrankCounter() for uuid in codec.DECODERS}
-        self._began_s, self._index = 0.0, -1
+        self._began_s, self._index, self._packet_s = 0.0, -1, -math.inf
 
     def _answered(self, uuid: str, offered: bool, now_s: float) -> None:
         self._offered[uuid] = offered
@@ -109,7 +109,9 @@ class Ergometer(GattDevice):
         for uuid in codec.DECODERS:
             value, heard_s = self._newest.get((name, uuid), (0.0, -math.inf))
             if now_s - heard_s <= STALE_S:
-                if value and now_s - heard_s > STALE_S - 1 / RATE_HZ and name == "power":
+                # At rest a count of turns stands still, but packets go on, at least for a while.
+                quiet = name == "power" or heard_s == self._packet_s
+                if value and now_s - heard_s > STALE_S - 1 / RATE_HZ and quiet:
                     self._tell("The ergometer went quiet. Its values count as zero until it reports again.")
                 return value
         return 0.0
