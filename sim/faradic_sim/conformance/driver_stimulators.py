@@ -6,10 +6,13 @@ import math
 import numpy as np
 
 from faradic_core.data import take
-from faradic_core.devices import Actuator, Capabilities, Stimulator, Train, TriggeredStimulator
+from faradic_core.devices import Actuator, Capabilities, Source, Stimulator, Train, TriggeredStimulator
+from faradic_sim.conformance.driver_sensors import settling_s
 from faradic_sim.conformance.driver_wire import STOP_S, Failed, Skipped, Subject, Wire, require
 
 _MOST_CORNERS = 32
+# Current, width and frequency, each at its least or its most.
+_CORNERS = ((0, 0, 0), (math.inf, math.inf, 0), (math.inf, 0, math.inf), (math.inf, math.inf, math.inf))
 _SLOWEST_HZ = 0.2  # a stated least frequency may be zero
 
 
@@ -69,11 +72,11 @@ def _setpoints(wire: Wire) -> dict[str, float]:
 
 
 def put_to_work(wire: Wire, *, varying_frequency: bool = False) -> Wire:
-    """Run any connected device in an ordinary way for a second, on all its outputs."""
+    """Run any connected device in an ordinary way for a second or more, on all its outputs."""
     device, began_s = wire.device, wire.now_s
     if not isinstance(device, Stimulator):
         wire.start(None, _setpoints(wire))
-        wire.run(1.0)
+        wire.run(max(1.0, settling_s(device.stream) if isinstance(device, Source) else 0))
         return wire
     outputs = _all_outputs(device)
     interval_s = _interval_s(device.capabilities(outputs))
@@ -173,7 +176,8 @@ def _require_true_report(wire: Wire, *, sized: bool = True, slack: int = 1) -> N
             require(math.isclose(a, b, rel_tol=1e-3), f"It delivered {name} = {a:g}, and reported {b:g}.")
 
 
-def _try_train(subject: Subject, outputs: list[int], train: Train, *, varying: bool) -> None:
+def _try_train(subject: Subject, outputs: list[int], train: Train, *, varying: bool, crowded: bool) -> None:
+    """`crowded` pulses may not all fit in their period. They may then come more slowly, with a Notice."""
     wire = Wire(subject).connect()
     own_loop = wire.own_loop
     wire.start(
@@ -195,7 +199,8 @@ def _try_train(subject: Subject, outputs: list[int], train: Train, *, varying: b
             )
         rate_hz = 1 / float(np.median(np.diff([p.time_s for p in pulses])))
         require(
-            math.isclose(rate_hz, train.frequency_hz, rel_tol=0.02),
+            math.isclose(rate_hz, train.frequency_hz, rel_tol=0.02)
+            or (crowded and wire.notices and rate_hz < train.frequency_hz),
             f"Asked for {asked}, output {output} pulsed at {rate_hz:.4g} Hz.",
         )
     _require_true_report(wire, slack=1 + math.ceil(0.02 * train.frequency_hz))
@@ -224,8 +229,8 @@ def ranges(subject: Subject) -> str:
         return _try_triggers(subject, everything, device.capabilities(everything))
     for outputs in ([1], everything) if len(everything) > 1 else ([1],):
         can = device.capabilities(outputs)
-        for end, varying in itertools.product((0, math.inf), (False, True)):
-            _try_train(subject, outputs, _train(can, end, end, end), varying=varying)
+        for corner, varying in itertools.product(_CORNERS, (False, True)):
+            _try_train(subject, outputs, _train(can, *corner), varying=varying, crowded=all(corner))
     if can.self_controlled:
         return "Its pulses kept under the least and the most ceiling, and were reported."
     return "The least and the most current, width and frequency were delivered as asked, and reported."
