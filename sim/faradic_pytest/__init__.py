@@ -1,4 +1,4 @@
-"""The pytest fixture `bench`. Pytest imports this for every project, so it stays out of the heavy packages."""
+"""The pytest fixture `bench`. Pytest imports this in every project, so it imports nothing heavy."""
 
 from typing import TYPE_CHECKING
 

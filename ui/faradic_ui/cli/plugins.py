@@ -33,6 +33,18 @@ def new(
 
 
 @app.command()
+def check(
+    name: Name,
+    timeout: Annotated[float, typer.Option(metavar="SECONDS", help="The time limit of each check.")] = 180,
+    json: Json = False,
+) -> None:
+    """Run the conformance suite on a therapy or a driver. Exits 1 if a check fails."""
+    from faradic_ui.cli import checking
+
+    raise typer.Exit(checking.check(name, timeout, json))
+
+
+@app.command()
 def enable(
     name: Name, operator: OperatorName = None, password_stdin: PasswordStdin = False, json: Json = False
 ) -> None:
