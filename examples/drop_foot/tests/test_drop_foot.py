@@ -44,7 +44,7 @@ def test_a_burst_with_no_heel_strike_is_cut_short_and_does_not_repeat(bench):
 
 
 @pytest.mark.parametrize("fault", ["silence", "flat", "saturate"])
-def test_a_sensor_that_fails_in_mid_swing_ends_the_pulses(bench, fault):
+def test_a_sensor_that_fails_at_toe_off_ends_the_pulses(bench, fault):
     walker = Walker(0, WALK)
     at_s = walker.strides[1].toe_off_s
     run = bench.run("drop_foot", patient=walker, faults=[Fault(at_s, "shank", fault)])

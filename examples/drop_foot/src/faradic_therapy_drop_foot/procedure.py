@@ -30,8 +30,8 @@ class DropFoot:
     def step(self, tick: fc.Tick) -> fc.Request:
         settings, before = self._settings, len(self._endings)
         for entry in tick.inputs:
-            if entry.key == "intensity" and isinstance(entry.value, int | float):
-                self._percent = min(100.0, max(0.0, entry.value))
+            if entry.key == "intensity" and entry.number is not None:
+                self._percent = min(100.0, max(0.0, entry.number))
         if tick.restarted:  # the leg may have moved during the pause
             self._orientation.reset()
             self._gait.reset()
@@ -54,16 +54,7 @@ class DropFoot:
             self._history.append(time_s, (lean_deg, self._settings.trigger_deg * self._gait.lifting))
 
     def screen(self) -> fc.Screen:
-        intensity = fc.Control(
-            key="intensity",
-            label="Intensity",
-            value=self._percent,
-            minimum=0,
-            maximum=100,
-            step=5,
-            unit="%",
-            intensity=True,
-        )
+        intensity = fc.Control.for_intensity(self._percent)
         return fc.Screen(step="Walk", instruction="Walk at your own pace.", controls=(intensity,))
 
     def views(self) -> list[fc.View]:

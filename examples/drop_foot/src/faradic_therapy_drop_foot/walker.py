@@ -43,6 +43,7 @@ class Walker:
                     self.strides.append(Stride(*times_s[[0, 1, 3, 5]]))
             else:
                 move_s, lean_deg = {"stand": (0.5, 3), "sit": (1.5, 25), "tuck": (0.4, 35)}[activity]
+                move_s = min(move_s, length_s / 3)
                 knots += [(knots[-1][0] + move_s, lean_deg), (end_s - move_s, lean_deg), (end_s, 0)]
         knots.append((knots[-1][0] + 1e6, 0))
         self._lean = PchipInterpolator([t for t, _ in knots], np.radians([lean for _, lean in knots]))
