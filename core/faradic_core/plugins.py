@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
@@ -15,14 +16,26 @@ from faradic_core.therapy import API_VERSION, Therapy
 
 Kind = Literal["therapy", "driver"]
 GROUPS: dict[Kind, str] = {"therapy": "faradic.therapies", "driver": "faradic.drivers"}
+HOOKS = [name for name in vars(hooks) if name.startswith("faradic_")]
+
+
+def bundled(point: Any) -> bool:
+    return bool(point.dist.name == "faradic")
 
 
 def installed(kind: Kind) -> dict[str, list[Any]]:
-    """Entry points by name. More than one under a name is a clash."""
+    """Entry points by name. A bundled plugin keeps its name; others that share one are a clash."""
     found: dict[str, list[Any]] = {}
     for point in entry_points(group=GROUPS[kind]):
         found.setdefault(point.name, []).append(point)
-    return dict(sorted(found.items()))
+    return {name: [*filter(bundled, points)] or points for name, points in sorted(found.items())}
+
+
+def displaced(kind: Kind) -> list[Any]:
+    """Entry points that took a bundled plugin's name. They are never imported."""
+    points = entry_points(group=GROUPS[kind])
+    taken = {point.name for point in points if bundled(point)}
+    return [point for point in points if point.name in taken and not bundled(point)]
 
 
 class Admission:
@@ -38,7 +51,7 @@ class Admission:
         if (kind, name) in self.verdicts:
             return self.verdicts[kind, name]
         points = installed(kind).get(name, ())  # one that is not installed gets a better message on loading
-        ours = all(kind == "driver" and point.dist.name == "faradic" for point in points)
+        ours = all(kind == "driver" and bundled(point) for point in points)
         return "" if ours else "Its licence has not been checked."
 
     def require(self, kind: Kind, name: str) -> None:
@@ -66,7 +79,13 @@ class Plugin:
         manager = pluggy.PluginManager("faradic")
         manager.add_hookspecs(hooks)
         manager.register(namespace, name)
-        manager.check_pending()  # refuses a misspelt hook
+        for word in dir(namespace):
+            meant = get_close_matches(word, HOOKS, n=1, cutoff=0.8)
+            if meant and callable(getattr(namespace, word)):
+                marked = manager.parse_hookimpl_opts(namespace, word)
+                if marked is None or (marked.get("specname") or word) not in HOOKS:
+                    raise BadInput(f"{word} is no hook. Name it {meant[0]}, and mark it with @hookimpl")
+        manager.check_pending()  # refuses any other unknown hook
         return cls(name, version, manager.hook)
 
     @classmethod
@@ -82,12 +101,16 @@ class Plugin:
             owners = " and ".join(sorted(p.dist.name for p in found[name]))
             raise BadInput(f"the packages {owners} both offer a {kind} named '{name}'. Uninstall one.")
         try:
-            return cls.wrap(name, point.dist.version, point.load())
+            plugin = cls.wrap(name, point.dist.version, point.load())
         except (Exception, SystemExit) as error:
             raise BadInput(
                 f"the {kind} '{name}' failed to load ({describe_error(error)}). "
                 f"Reinstall or update {point.dist.name}."
             ) from error
+        if kind == "therapy" and not plugin.hook.faradic_procedure.get_hookimpls():
+            plugin.therapy()  # another API version may have other hooks, and is the better reason
+            raise BadInput(f"the therapy '{name}' has no hook faradic_procedure. Update {point.dist.name}.")
+        return plugin
 
     def therapy(self) -> Therapy:
         therapy: Therapy = self._identity("faradic_therapy", Therapy)
@@ -100,13 +123,13 @@ class Plugin:
     def _identity(self, hook: str, expected: type[Any]) -> Any:
         try:
             found = getattr(self.hook, hook)()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise BadInput(f"'{self.name}' failed in {hook} ({describe_error(error)}). Update it.") from error
         if not isinstance(found, expected):
             raise BadInput(f"'{self.name}' must return a {expected.__name__} from {hook}. Update it.")
-        if found.api_version != API_VERSION:
+        if found.api_version not in range(1, API_VERSION + 1):
             raise BadInput(
-                f"'{self.name}' needs plugin API {found.api_version}, and this Faradic has {API_VERSION}. "
+                f"'{self.name}' needs plugin API {found.api_version!r}, and this Faradic has {API_VERSION}. "
                 "Install versions that match."
             )
         return found

@@ -52,7 +52,7 @@ def replay(path: Path, plugin: Plugin | None = None) -> Replay:
     tick = encode(None)
     for topic, time_s, raw in record.raw("setup", "tick", "request", "pulse"):
         if topic == "setup":
-            expect(Needs, ask, msgspec.Raw(raw))
+            expect(Needs, ask, msgspec.Raw(raw), name=record.header.plan["therapy"])
         elif topic == "pulse":
             pulses += 1
         elif topic == "tick":
@@ -62,7 +62,8 @@ def replay(path: Path, plugin: Plugin | None = None) -> Replay:
             again = ask(tick)
             if again != raw and _asked(again) != _asked(raw):
                 difference = (
-                    f"At {time_s:.3f} s the record has {_asked(raw)}, and the replay {_asked(again)}."
+                    f"At {time_s:.3f} s the record has {_asked(raw)}, "
+                    f"and the replay of '{record.header.plan['therapy']}' {_asked(again)}."
                 )
     return Replay(
         matches=not difference,

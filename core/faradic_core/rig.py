@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
 
@@ -34,19 +34,19 @@ from faradic_core.plugins import Plugin, admission
 from faradic_core.record import FORMAT_VERSION, new_record_path
 from faradic_core.record_reader import Header
 from faradic_core.sensors import SensorWatch
+from faradic_core.setting_files import read_files
 from faradic_core.therapy import Dial, Needs, Role, Setup
 
 T = TypeVar("T")
 Ask = Callable[[bytes], bytes]  # one question to a therapy's host, and its answer
 
-MAX_FILE_BYTES = 20_000_000
 _INTERLOCKS = {"emergency": "S6", "electrode": "S7", "device": "S7", "link": "S12", "sensor": "S11"}
 
 decode_from_worker = decoder(m.FromWorker).decode
 
 
-def expect(kind: type[T], ask: Ask, question: object, prefix: str = "") -> T:
-    """The host's answer to `question`, or BadInput that says what came instead."""
+def expect(kind: type[T], ask: Ask, question: object, prefix: str = "", name: str = "") -> T:
+    """The host's answer to `question`, or BadInput that says what came instead, and from which plugin."""
     try:
         answer = decode_from_worker(ask(encode(question)))
     except msgspec.DecodeError as error:
@@ -56,7 +56,10 @@ def expect(kind: type[T], ask: Ask, question: object, prefix: str = "") -> T:
     if isinstance(answer, m.Refused):
         raise BadInput(prefix + answer.text)
     why = answer.error if isinstance(answer, m.Crashed) else f"it sent {type(answer).__name__}"
-    raise BadInput(f"{prefix}The plugin failed ({why}). Update it, or tell its author.")
+    name = question.name if isinstance(question, m.Load) else name
+    raise BadInput(
+        f"{prefix}The plugin{name and f' {name!r}'} failed ({why}). Update it, or tell its author."
+    )
 
 
 def require_admitted(plan: Plan) -> None:
@@ -194,18 +197,20 @@ class Rig:
         if isinstance(device, TriggeredStimulator):
             self.dials = Dials(plan, self.gate, self.lifecycle, capabilities.max_trigger_delay_us)
         streams = {role: s.device.stream for role, s in self.slots.items() if isinstance(s.device, Source)}
-        files = _read_files(plan, Path(launch.folder), therapy.settings_schema)
+        files = read_files(plan, Path(launch.folder), therapy.settings_schema)
         self._actuators = {role: s.device for role, s in self.slots.items() if isinstance(s.device, Actuator)}
         setpoints = {role: dict(device.setpoints) for role, device in self._actuators.items()}
         self.setup = Setup(
             plan.settings, self.gate.channels, streams, capabilities, plan.seed, files, setpoints
         )
-        self.needs = expect(Needs, ask, self.setup)
+        self.needs = expect(Needs, ask, self.setup, name=plan.therapy)
         if self.needs.in_water and not capabilities.water_safe:
             raise found[0].address.refuse(f"{title} is not declared fit for use in water. Use one that is.")
         for role, columns in self.needs.controlling.items():
             if role not in streams or not all(0 <= column < len(streams[role].names) for column in columns):
-                raise BadInput(f"therapy: it is steered by inputs of '{role}' that do not exist. Update it.")
+                raise BadInput(
+                    f"therapy: '{plan.therapy}' is steered by inputs that '{role}' lacks. Update it."
+                )
         for role, stream in streams.items():
             self.slots[role].watch = SensorWatch(stream, self.needs.controlling.get(role))
 
@@ -287,19 +292,3 @@ def _fill_roles(
         name: Slot.fill(Address.parse(name, uri, folder), by_name[name], drivers.get(name))
         for name, uri in plan.devices.items()
     }
-
-
-def _read_files(plan: Plan, folder: Path, schema: dict[str, Any]) -> dict[str, bytes]:
-    """The core reads them, so that they enter the record and the session replays anywhere."""
-    files = {}
-    for key, field in schema.get("properties", {}).items():
-        is_path = any(part.get("format") == "path" for part in (field, *field.get("anyOf", ())))
-        if is_path and isinstance(name := plan.settings.get(key), str) and name:
-            path = folder / name
-            try:
-                if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
-                    raise BadInput(f"settings.{key}: {path} is not a file of under 20 MB. Check the path.")
-                files[key] = path.read_bytes()
-            except OSError as error:
-                raise BadInput(f"settings.{key}: cannot read {path}: {error.strerror}.") from None
-    return files

@@ -3,6 +3,8 @@
 import math
 from typing import cast
 
+import msgspec
+
 from faradic_core import messages as m
 from faradic_core import screening
 from faradic_core.devices import (
@@ -265,6 +267,9 @@ class Session:
     def _halt(self, event: Event, alarm: Alarm, now_s: float) -> None:
         if self.state is State.COMPLETED and event == "stop":
             return  # output has ended already, and in good order
+        if alarm.interlock in ("S5", "S8"):  # the gate and the line do not know whom they judge
+            named = alarm.cause.replace("The therapy ", f"The therapy '{self.rig.plan.therapy}' ", 1)
+            alarm = msgspec.structs.replace(alarm, cause=named)
         self._move(event, alarm.cause, now_s)
         if self.rig.dials:
             self.rig.dials.forget_currents()
@@ -406,6 +411,15 @@ class Session:
             raise Trip("S9", "The application stopped responding.", f"Close other programs, {_AGAIN}")
         if problem := self._recorder.problem(now_s):
             raise Trip("S17", problem, "Finish this session, and make room on the disk.")
+        for grant in self._grants.values():  # the gate holds it down, but its author should hear of it
+            if (
+                not self._notice
+                and (asked_ma := grant.asked.current_ma) > self.rig.setup.stimulator.max_current_ma
+            ):
+                name = self.rig.plan.therapy
+                self._notice = (
+                    f"The therapy '{name}' asked for {asked_ma:g} mA, more than the stimulator has."
+                )
         if self._electrode_check:
             trains = self._electrode_check.request(now_s)
             if trains is None:

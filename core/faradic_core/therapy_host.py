@@ -10,7 +10,13 @@ from faradic_core.data import decoder, encode, plain
 from faradic_core.errors import BadInput, validate
 from faradic_core.plugins import Plugin, describe_error
 from faradic_core.therapy import Procedure, Setup, Tick
-from faradic_core.views import Results
+from faradic_core.views import Results, View
+
+# What the engine records and the window draws must not crowd out the sessions beside this one.
+MAX_REQUEST_BYTES = MAX_SCREEN_BYTES = 64_000
+MAX_VIEWS, MAX_VIEWS_BYTES = 32, 2_000_000
+MAX_RESULTS = 500  # measures, views and warnings together
+MAX_ANSWER_BYTES = 16_000_000
 
 _decode = decoder(m.ToWorker).decode
 
@@ -28,10 +34,10 @@ class TherapyHost:
         message = _decode(raw)
         try:
             if type(message) is Tick:
-                return encode(self._procedure.step(message))
-            return encode(self._answer(message))
+                return _within(MAX_REQUEST_BYTES, "request", self._procedure.step(message))
+            return _within(MAX_ANSWER_BYTES, "answer", self._answer(message))
         except BadInput as error:
-            return encode(m.Refused(str(error)))
+            return encode(m.Refused(str(error)[:MAX_SCREEN_BYTES]))
         except (Exception, SystemExit) as error:
             return encode(m.Crashed(describe_error(error), traceback.format_exc()[-4000:]))
 
@@ -51,10 +57,28 @@ class TherapyHost:
                 self._on_setup()
                 return self._procedure.needs
             case m.Show():
-                views = tuple(self._procedure.views()) if message.views else ()
-                return m.Display(self._procedure.screen(), msgspec.Raw(encode(views)))
+                return self._display(tuple(self._procedure.views()) if message.views else ())
             case _:
-                return m.Summary(as_json_data(self._procedure.results()))
+                results = self._procedure.results()
+                if len(results.measures) + len(results.views) + len(results.warnings) > MAX_RESULTS:
+                    raise BadInput(f"its results have over {MAX_RESULTS} measures, views and warnings.")
+                return m.Summary(as_json_data(results))
+
+    def _display(self, views: tuple[View, ...]) -> m.Display:
+        """Plots that have grown too large are no reason to end a treatment."""
+        screen, raw = self._procedure.screen(), encode(views)
+        _within(MAX_SCREEN_BYTES, "screen", screen)
+        if len(views) > MAX_VIEWS or len(raw) > MAX_VIEWS_BYTES:
+            hidden = f"The views of '{self._plugin.name}' are too many or too large to show."
+            screen = msgspec.structs.replace(screen, warning=f"{screen.warning} {hidden}".strip())
+            raw = encode(())
+        return m.Display(screen, msgspec.Raw(raw))
+
+
+def _within(most_bytes: int, what: str, answer: object) -> bytes:
+    if len(raw := encode(answer)) > most_bytes:
+        raise BadInput(f"its {what} has {len(raw):,} bytes, and the most is {most_bytes:,}.")
+    return raw
 
 
 def as_json_data(results: Results) -> Results:

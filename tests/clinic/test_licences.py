@@ -156,7 +156,8 @@ def test_a_plugin_that_is_not_what_was_licensed_is_refused(licences, vendor, acm
 @sqlite_only
 def test_a_third_party_cannot_pass_for_a_bundled_driver(licences, acme):
     (acme.info / "entry_points.txt").write_text("[faradic.drivers]\nrehastim2 = acme_fes.box")
-    assert "both offer it" in reason(licences, "rehastim2", "driver")
+    assert not reason(licences, "rehastim2", "driver")
+    assert Plugin.load("driver", "rehastim2").driver().title.count("RehaStim")  # the newcomer is not imported
     with pytest.raises(BadInput, match="always enabled"):
         licences.set_enabled("driver", "rehamove3", False)
 

@@ -20,6 +20,7 @@ class Channel:
         self.socket = end
         self.fd = end.fileno()
         self.open = True  # until the other side is gone
+        self.most_bytes = MAX_MESSAGE_BYTES  # a longer message closes it
         self.unsent = bytearray()
         self._unread = bytearray()
 
@@ -52,7 +53,7 @@ class Channel:
         messages = []
         while len(unread) >= 4:
             end = 4 + int.from_bytes(unread[:4])
-            if end > MAX_MESSAGE_BYTES:
+            if end > self.most_bytes:
                 self.open = False
             if end > len(unread):
                 break

@@ -11,13 +11,13 @@ from pathlib import Path
 
 from faradic_core import messages as m
 from faradic_core.data import decoder, take
-from faradic_core.devices import Link
+from faradic_core.devices import Address, Link
 from faradic_core.errors import BadInput
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.live.channel import Channel
 from faradic_core.live.process import STOP_SIGNALS, Child, join_parent, settle_memory
 from faradic_core.live.stop_line import StopLine
-from faradic_core.plugins import describe_error
+from faradic_core.plugins import bundled, describe_error, installed
 from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot, expect
 from faradic_core.session import Session
@@ -41,9 +41,10 @@ class Engine:
             self._simulator = Child("simulator")
             cleanup.callback(self._simulator.end)
             self._simulator.channel.send(launch)
-        rig = Rig(launch, lambda raw: self._worker.ask(raw, self._mind_the_front))
+        self._try_drivers(launch)
+        rig = Rig(launch, self._ask)
         if simulator := self._simulator:
-            expect(m.Accepted, lambda _: simulator.answer(self._mind_the_front), None)
+            expect(m.Accepted, lambda _: simulator.answer(self._mind_the_front), None, name=rig.plan.therapy)
         # Nobody but a person may press the buttons that raise a real current.
         self._autopilot = rig.stimulator_slot.info.simulated
         self._slots = sorted(rig.slots.values(), key=lambda slot: not slot.info.stimulator)
@@ -108,6 +109,17 @@ class Engine:
                 if isinstance(message := _from_front(raw), m.Launch):
                     return message
         raise SystemExit
+
+    def _ask(self, raw: bytes) -> bytes:
+        return self._worker.ask(raw, self._mind_the_front)
+
+    def _try_drivers(self, launch: m.Launch) -> None:
+        """The worker imports a third party's driver first, since it can hang or die there and be named."""
+        drivers = installed("driver")
+        for role, uri in launch.plan["devices"].items():
+            name = Address.parse(role, uri).driver
+            if not all(map(bundled, drivers.get(name, ()))):
+                expect(m.DriverDescription, self._ask, m.Load("driver", name), f"devices.{role}: ")
 
     def _mind_the_front(self) -> None:
         """While starting, no port is open. A front that wants to give up just ends this process."""
@@ -209,7 +221,7 @@ class Engine:
             session.hear_therapy(raw, now_s)
             self._send_on()
         if not worker.open and not session.therapy.failure:
-            session.fault(session.therapy.fail("S8", "The therapy's process ended.").alarm, now_s)
+            session.fault(session.therapy.fail("S8", "The therapy is gone: its process ended.").alarm, now_s)
             self._send_on()
 
     def _hear_simulator(self, simulator: Channel, now_s: float) -> None:

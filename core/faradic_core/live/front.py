@@ -43,7 +43,7 @@ class LiveSession:
         self.status = m.Status()
         self.screen: Screen | None = None
         self.results: Results | None = None
-        self.refusal = ""  # why it never became ready; there is then no record
+        self.refusal = ""  # why it never became ready
         self.signals: dict[str, list[Samples]] = {}  # whoever plots them empties this
         # Whether the operator may steer it. Nobody needs leave to stop, pause or finish.
         self.may_steer: Callable[[], bool] = lambda: True
@@ -52,6 +52,7 @@ class LiveSession:
         self._raw_views: msgspec.Raw | None = None
         self._views: tuple[View, ...] = ()
         self._stimulator: tuple[Driver, Address] | None = None
+        self._loading = False  # the stimulator's driver
         self._heard_s = time.perf_counter()
         self._starting = False  # a start is on its way, so the engine may be stimulating already
         self._ended = False
@@ -113,6 +114,10 @@ class LiveSession:
 
     def _take(self, message: m.ToFront) -> None:
         match message:
+            case m.Status() if self.refusal:
+                self._end()
+            case m.Status(state=State.READY) if self._loading:
+                pass  # not ready until the front could stop the stimulator itself
             case m.Status():
                 idle = message.state in (State.READY, State.ARMED, State.PAUSED)
                 if not idle or message.refusals != self.status.refusals:
@@ -127,7 +132,8 @@ class LiveSession:
                 self.opened = message
                 if message.stimulator.real:  # loaded now, since there is no time for it in a rescue
                     address = Address.parse(message.stimulator.role, message.stimulator.uri, self._folder)
-                    self._stimulator = load_driver(address, admitted=True)[0], address
+                    self._loading = True
+                    threading.Thread(target=self._load_stimulator, args=(address,), daemon=True).start()
             case m.Closed():
                 self.status, self.results = message.status, message.results
                 self._end()
@@ -136,6 +142,14 @@ class LiveSession:
                 self._end()
             case m.Crashed():
                 self._rescue(f"The session's engine failed ({message.error}).")
+
+    def _load_stimulator(self, address: Address) -> None:
+        """In a thread, since a slow import would hold up the other sessions' heartbeat."""
+        try:
+            self._stimulator = load_driver(address, admitted=True)[0], address
+            self._loading = False
+        except BadInput as error:
+            self.refusal = str(error)
 
     def _end(self) -> None:
         self._ended = True

@@ -15,6 +15,7 @@ from faradic_core import messages as m
 from faradic_core.data import encode
 from faradic_core.live.channel import Channel
 from faradic_core.plugins import admission
+from faradic_core.therapy_host import MAX_ANSWER_BYTES
 
 # Ctrl-Z is among them, since a suspended application cannot watch over a session.
 STOP_SIGNALS = [
@@ -23,6 +24,7 @@ STOP_SIGNALS = [
     if hasattr(signal, name)
 ]
 ANSWER_TIMEOUT_S = 30.0  # importing a plugin and a first pass over a recording, on a slow computer
+MAX_MEMORY_BYTES = 2 * 1024**3
 
 
 class Child:
@@ -35,8 +37,9 @@ class Child:
         ends = (theirs, *shared)
         fds = [] if sys.platform == "win32" else [end.fileno() for end in ends]
         self._leader = leader
+        module = name if "." in name else f"faradic_core.live.{name}"
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"faradic_core.live.{name}", *map(str, fds)],
+            [sys.executable, "-P", "-m", module, *map(str, fds)],
             stdin=subprocess.PIPE,
             stdout=sys.__stderr__ if os.environ.get("FARADIC_DEBUG") else subprocess.DEVNULL,
             stderr=subprocess.STDOUT,
@@ -53,6 +56,8 @@ class Child:
             self.process.stdin.flush()
         theirs.close()
         self.channel = Channel(ours)
+        if name == "worker":
+            self.channel.most_bytes = MAX_ANSWER_BYTES + 4
 
     def ask(self, raw: bytes, meanwhile: Callable[[], None] = lambda: None) -> bytes:
         """Send, and wait for the one answer. A child that dies or hangs answers Crashed."""
@@ -107,6 +112,15 @@ def die_with_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def cap_memory() -> None:
+    """Beyond the cap, allocation raises MemoryError. Only Linux holds a process to it."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(ValueError):  # a lower cap is in force
+            resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
 
 
 def settle_memory() -> None:

@@ -10,7 +10,7 @@ from faradic_core import messages as m
 from faradic_core.data import decoder, take
 from faradic_core.errors import BadInput
 from faradic_core.live.channel import Channel
-from faradic_core.live.process import die_with_parent, join_parent, settle_memory
+from faradic_core.live.process import cap_memory, die_with_parent, join_parent, settle_memory
 from faradic_core.plugins import describe_error
 from faradic_core.world import World
 
@@ -27,6 +27,7 @@ def _next(channel: Channel) -> bytes:
 def main() -> None:
     channel = Channel(join_parent()[0])
     die_with_parent()
+    cap_memory()
     launch = _decode(_next(channel))
     try:
         world = World(launch)

@@ -14,16 +14,25 @@ def _title(listing: Listing) -> str:
 
 def plugins(as_json: bool) -> None:
     admit_plugins()
-    with Catalogue() as catalogue:
+    with Catalogue(patience_s=2.0) as catalogue:
         found = catalogue.listings("therapy") + catalogue.listings("driver")
+        if not as_json:
+            _print_plugins("Plugins", [p for p in found if not p.pending])
+        if slow := {(p.kind, p.name) for p in found if p.pending}:
+            catalogue.patience_s = None
+            found = catalogue.listings("therapy") + catalogue.listings("driver")
     if as_json:
         fields = ("name", "kind", "version", "enabled", "reason")
         print_json([{**{field: getattr(p, field) for field in fields}, "title": _title(p)} for p in found])
-        return
+    elif slow:
+        _print_plugins("Slow to load", [p for p in found if (p.kind, p.name) in slow])
+
+
+def _print_plugins(title: str, found: list[Listing]) -> None:
     rows = [
         (p.name, p.kind, p.version, _title(p) if p.enabled else f"Not enabled: {p.reason}") for p in found
     ]
-    print_table("Plugins", ("Name", "Kind", "Version", "Description"), rows)
+    print_table(title, ("Name", "Kind", "Version", "Description"), rows)
 
 
 def devices(extra_ports: list[str], listen: bool, scan: bool, as_json: bool) -> None:

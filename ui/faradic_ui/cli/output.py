@@ -1,9 +1,11 @@
 """What commands print. Users' text stays text: no markup, escape sequence or formula gets through."""
 
 import csv
+import os
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import msgspec
@@ -14,7 +16,7 @@ from rich.text import Text
 
 from faradic_core import BadInput, Pulse, Results
 from faradic_core.data import plain
-from faradic_signals import spreadsheet_text
+from faradic_signals.spreadsheet import spreadsheet_text
 from faradic_ui.formatting import measure_text
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -35,6 +37,21 @@ def console(*, stderr: bool = False) -> Console:
 def say(content: str) -> None:
     """Progress and questions go to standard error, which leaves standard output to the result."""
     print(printable(content), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def prints_aside() -> Iterator[None]:
+    """Send to standard error what a plugin in this process prints, even below Python's `sys.stdout`."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def print_json(document: object) -> None:

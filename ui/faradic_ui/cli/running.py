@@ -1,17 +1,17 @@
 """`faradic demo`, `run` and `replay`."""
 
 import signal
-import sys
 from collections.abc import Callable
-from contextlib import ExitStack, closing, redirect_stdout
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from faradic_core import BadInput, ClinicLimits, Plan, Results, load_plan, suggest, validate
+from faradic_core import BadInput, Plan, Results, suggest, validate
 from faradic_core import messages as m
 from faradic_core.folders import managed
 from faradic_core.lifecycle import State
 from faradic_core.live.front import Front, LiveSession
-from faradic_core.plugins import Plugin, admission, installed
+from faradic_core.plan import ClinicLimits, load_plan
+from faradic_core.plugins import Plugin, admission, describe_error, installed
 from faradic_core.record_reader import Record
 from faradic_core.replay import replay
 from faradic_core.screening import CHECKLIST
@@ -23,6 +23,8 @@ from faradic_ui.cli.terminal import ESCAPE, Keyboard, StatusDisplay, command_for
 from faradic_ui.cli.treating import Sitting, treating
 from faradic_ui.formatting import clock_text
 
+STUCK_AFTER_S = 3  # from Ctrl-C
+
 Outcome = tuple[m.Status, Results | None, Path]
 
 
@@ -31,7 +33,7 @@ def demo(therapy: str | None, preset: str | None, seed: int, pulses: Path | None
     enabled_first = sorted(installed("therapy"), key=lambda each: bool(admission.refusal("therapy", each)))
     name = therapy or next(iter(enabled_first), "")
     output.check_writable(pulses, "--pulses")
-    with redirect_stdout(sys.stderr):
+    with output.prints_aside():
         described = Plugin.load("therapy", name).therapy()
         presets = {each.name: each.plan for each in described.presets}
         if preset and preset not in presets:
@@ -68,7 +70,7 @@ def run(
     output.check_writable(pulses, "--pulses")
     start = m.CheckElectrodes() if check else m.Start()
     with (
-        redirect_stdout(sys.stderr),
+        output.prints_aside(),
         treating(plan, operator, password_stdin) as clinic,
     ):  # a therapy may print
         sitting, folder = Sitting(plan, clinic), path.parent
@@ -78,7 +80,7 @@ def run(
 
 def replay_record(path: Path, as_json: bool) -> int:
     admit_plugins()
-    with redirect_stdout(sys.stderr):
+    with output.prints_aside():
         result = replay(path)
     if as_json:
         output.print_json(result)
@@ -94,11 +96,34 @@ def replay_record(path: Path, as_json: bool) -> int:
 
 
 def _run_virtual(sitting: Sitting, folder: Path, start: m.Command) -> Outcome:
+    try:
+        return _simulate(sitting, folder, start)
+    except BadInput:
+        raise
+    except (Exception, SystemExit) as error:  # as a rule, from a virtual patient or an emulator
+        raise RuntimeError(
+            f"simulating '{sitting.plan.therapy}' failed ({describe_error(error)})."
+        ) from error
+
+
+def _raise_in(delay_s: int) -> None:
+    """Break into a therapy that never returns. With 0, call that off."""
+
+    def stuck(*_: object) -> None:
+        raise TimeoutError(f"still busy {delay_s} s after it was interrupted")
+
+    if hasattr(signal, "SIGALRM"):
+        signal.signal(signal.SIGALRM, stuck)
+        signal.alarm(delay_s)
+
+
+def _simulate(sitting: Sitting, folder: Path, start: m.Command) -> Outcome:
     caught: list[int] = []
 
     def interrupt(number: int, _: object) -> None:
         caught.append(number)
-        signal.signal(number, signal.SIG_DFL)  # a second one ends even a therapy that loops
+        signal.signal(number, signal.SIG_DFL)  # a second one ends the process, whatever it is doing
+        _raise_in(STUCK_AFTER_S)
 
     session = VirtualRun(sitting.plan, folder, clinic_limits=sitting.limits, context=sitting.context)
     with ExitStack() as stack:
@@ -115,6 +140,7 @@ def _run_virtual(sitting: Sitting, folder: Path, start: m.Command) -> Outcome:
             display.update(session.status, session.screen)
             session.run(0.5, until=lambda: session.session.state is not State.RUNNING)
             if caught:
+                _raise_in(0)
                 session.command(m.Stop("Interrupted."))
             sitting.observe(session.status)
     return session.status, session.results, session.record

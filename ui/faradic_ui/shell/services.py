@@ -49,7 +49,7 @@ class Services(QObject):
         self.logins = Background()  # so that no other work delays the lock
         self.watching = Background()  # for the state of the database
         self._own: list[Background] = []
-        self.catalogue = Catalogue()
+        self.catalogue = Catalogue(patience_s=1.0)
         self.managed = managed()
         self.locked = False
         self.clinic_name = ""

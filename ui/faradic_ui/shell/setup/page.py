@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, datetime
 from typing import TYPE_CHECKING, TypeVar
 
-from PySide6.QtCore import QCoreApplication, Signal
+from PySide6.QtCore import QCoreApplication, QTimer, Signal
 from PySide6.QtWidgets import QLayout, QScrollArea, QWidget
 
 from faradic_core.live.catalogue import Listing
@@ -61,7 +61,12 @@ class Page(QWidget):
         services = self.services
 
         def fetch() -> None:
-            services.plugins.run(self, lambda: services.catalogue.listings(kind), take, self.said.emit)
+            services.plugins.run(self, lambda: services.catalogue.listings(kind), fetched, self.said.emit)
+
+        def fetched(listings: list[Listing]) -> None:
+            take(listings)
+            if any(listing.pending for listing in listings):
+                QTimer.singleShot(1000, self, fetch)
 
         services.plugins_changed.connect(fetch)
         if not services.managed:
