@@ -140,9 +140,10 @@ class LslLink:
                 break
             if isinstance(item, _Pulled):  # aged here, so that time spent in the queue counts
                 now_s = reader.pylsl.local_clock() - item.correction_s
-                item = Chunk(item.stamps_s.tobytes(), item.values.tobytes(), now_s)
+                lines.append(encode(Chunk(item.stamps_s.tobytes(), item.values.tobytes(), now_s)))
+            else:
+                lines.append(encode(item))
             self.up = True
-            lines.append(encode(item))
         if reader.news:
             reader.ring()
         return b"".join(lines)
