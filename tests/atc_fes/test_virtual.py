@@ -8,7 +8,8 @@ import pytest
 from faradic_atc_fes.library import exercises, presets
 from faradic_atc_fes.virtual import VirtualPair
 from faradic_core import Plan, Pulse, Screen, Stream
-from faradic_core.virtual import VirtualRun
+from faradic_core.rig import launch_for
+from faradic_core.world import World
 from tests.atc_fes.bench import spans
 
 PLANS = {preset.name: preset.plan for preset in presets()}
@@ -115,5 +116,6 @@ def test_a_ready_atc_stream_has_whole_counts_and_is_silent_at_rest():
 def test_the_people_of_a_session_do_the_exercise_in_its_file(tmp_path):
     (tmp_path / "own.toml").write_bytes((files("faradic_atc_fes") / "exercises/drinking.toml").read_bytes())
     plan = PLANS["drinking"] | {"therapy": "atc_fes", "patient": "demo"}
-    with VirtualRun(Plan.model_validate(plan | {"settings": {"exercise_file": "own.toml"}}), tmp_path) as run:
-        assert np.array_equal(perform(run.world.patient.pair), perform(pair("drinking")))
+    plan["settings"] = {"exercise_file": "own.toml"}
+    world = World(launch_for(Plan.model_validate(plan), tmp_path, True, False, None, None))
+    assert np.array_equal(perform(world.patient.pair), perform(pair("drinking")))
