@@ -24,6 +24,9 @@ MODULATIONS = {"current": "Current", "pulse_width": "Pulse width"}
 _BY_INPUT = "A row for each input, or one row named 'all' for every input."
 _IN_A_PROTOCOL = {"protocol": ["hip", "knee"]}
 
+# The bounds are the form's. Setting up refuses a wrong number, and names the inputs that there are.
+_InputNumber = Annotated[int, Field(json_schema_extra={"minimum": 1, "maximum": 1024})]
+
 
 class Outcome(Model):
     """How an exercise last went with one modulation."""
@@ -72,7 +75,7 @@ class Settings(Model):
         ),
     ] = 1
     routing: Annotated[
-        dict[str, Annotated[list[int | str], Field(min_length=1)]],
+        dict[str, Annotated[list[_InputNumber | str], Field(min_length=1)]],
         setting(
             "Routing",
             "The EMG inputs that drive each channel, by number from 1 or by name. Several are averaged. "

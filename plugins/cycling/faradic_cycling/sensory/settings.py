@@ -8,6 +8,9 @@ from faradic_core import Model, setting
 
 MAX_MUSCLES = 16
 
+# The bounds are the form's. Setting up refuses a wrong number, and names the inputs that there are.
+_InputNumber = Annotated[StrictInt, Field(json_schema_extra={"minimum": 1, "maximum": 1024})]
+
 
 class SensorySettings(Model):
     """Sensory stimulation."""
@@ -34,7 +37,7 @@ class SensorySettings(Model):
         ),
     ] = None
     inputs: Annotated[
-        dict[str, StrictInt | str],
+        dict[str, _InputNumber | str],
         setting(
             "EMG input",
             "Each channel's muscle, by number from 1 or by name. Left out, it is the number of its output.",
@@ -57,11 +60,11 @@ class SensorySettings(Model):
         float, setting("Cadence", "What the patient is asked to hold.", (20, 70), unit="rpm")
     ] = 45.0
     other_inputs: Annotated[
-        list[StrictInt | str],
+        list[_InputNumber | str],
         setting("Other EMG inputs", "Muscles that are recorded but not stimulated.", advanced=True),
     ] = []
     w_muscles: Annotated[
-        dict[str, Annotated[int, Field(ge=1, strict=True)]],
+        dict[str, Annotated[int, setting(between=(1, 1024))]],
         setting(
             "Muscle in W.mat",
             "Each channel's muscle, from 1. Left out, W.mat must hold the channels in the order of outputs.",
