@@ -92,15 +92,19 @@ def _resumes(trial: Trial) -> bool:
         return False
     trial.session.taps.clear()
     trial.run(1.5)
-    again = (m.Acknowledge(), m.Arm("simulation", confirmed=trial.opened.checklist), m.Start())
+    again: list[m.Command] = [
+        m.Acknowledge(),
+        m.Arm("simulation", confirmed=trial.opened.checklist),
+        m.Start(),
+    ]
     return all(map(trial.command, again)) and _stimulates(trial, RESUME_WITHIN_S)
 
 
 def _spoil(trial: Trial, role: str, fault: str, sound: Sequence[Pulse]) -> _Outcome:
     began_s = trial.elapsed_s
     quiet_s = began_s + QUIET_WITHIN_S[fault]
-    # Long enough to take in the next pulse that a sound sensor would have brought.
-    end_s = next((pulse.time_s for pulse in sound if pulse.time_s > quiet_s), quiet_s) + WATCH_S
+    # As long as the demo stimulated: the first pulses may be a test, which no sensor steers.
+    end_s = quiet_s + sound[-1].time_s - sound[0].time_s + WATCH_S
     play(trial, Fault(began_s, role, fault))
     trial.run(end_s - began_s, until=lambda: trial.session.state is not State.RUNNING)
     if trial.session.state is not State.RUNNING:

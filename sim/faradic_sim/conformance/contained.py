@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import msgspec
 
@@ -79,7 +80,7 @@ class _Printed(io.RawIOBase):
     def writable(self) -> bool:
         return True
 
-    def write(self, data: bytes) -> int:  # type: ignore[override]
+    def write(self, data: Any) -> int:
         self._count += len(data)
         if self._count > MOST_PRINTED:
             detail = f"'{self._name}' floods its output. Take the printing out: a session shows none of it."
