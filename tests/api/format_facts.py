@@ -8,13 +8,14 @@ from pathlib import Path
 
 import typer
 
-from faradic_core import Plan
+from faradic_core import Model, Plan
 from faradic_signals.readers.imu.options import Options as ImuFileOptions
 from faradic_ui.cli import app
 from tests.api.python_facts import type_text, value_text
 from tests.api.schema_facts import field_facts, model_facts
 
 ROOT = Path(__file__).resolve().parents[2]
+WITHOUT_OPTIONS = {"libermano"}
 
 
 def bundled(group):
@@ -77,19 +78,24 @@ def _therapy(name, therapy):
     yield from (f"{name} preset {preset.name}" for preset in therapy.presets)
 
 
+def _options(name, module):
+    """A bundled driver's `Options` are in its plugin module, or in the options.py beside that."""
+    if hasattr(module, "Options"):
+        return module.Options
+    return Model if name in WITHOUT_OPTIONS else import_module(".options", module.__package__).Options
+
+
 def _driver(name, module):
-    """A bundled driver keeps the models of its address as `Options` and `SimulatedOptions`."""
-    driver = module.faradic_driver()
+    driver, options = module.faradic_driver(), _options(name, module)
     yield from (f"{name}: gives {ability}" for ability in driver.abilities)
-    options = getattr(module, "Options", None)
-    if options:
-        yield from field_facts(options, lambda key: f"{name}:?{key}")
+    yield _requires(name, options.model_json_schema().get("required", ()))
+    real = set(field_facts(options, str))
+    yield from (f"{name}:?{fact}" for fact in real)
     if driver.emulator:
         yield f"sim:{name}: exists"
         yield from (f"sim:{name}: injects {fault}" for fault in driver.faults)
-    if simulated := getattr(module, "SimulatedOptions", None):
-        shared = set(field_facts(options, str)) if options else set()
-        yield from (f"sim:{name}?{fact}" for fact in set(field_facts(simulated, str)) - shared)
+        simulated = set(field_facts(getattr(module, "SimulatedOptions", options), str))
+        yield from (f"sim:{name}?{fact}" for fact in simulated - real)
 
 
 def plan_facts():
