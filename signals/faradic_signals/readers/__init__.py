@@ -1,19 +1,23 @@
 """Users' recordings, recognised by content and not by extension."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from faradic_core import BadInput
-from faradic_signals.readers.content import read_content
-from faradic_signals.readers.delimited import read_delimited
+from faradic_signals.readers.content import read_content, read_head
 from faradic_signals.readers.evoked import AmplitudeTable, SweepTable, read_evoked_text
+from faradic_signals.readers.formats import format_of
 from faradic_signals.readers.imu import ImuRecording, read_imu
-from faradic_signals.readers.matlab import is_matlab, read_matlab
-from faradic_signals.readers.recording import Recording, Signal
+from faradic_signals.readers.matlab import is_matlab
+from faradic_signals.readers.recording import Annotation, Gap, Recording, Signal
+from faradic_signals.readers.source import Source
 from faradic_signals.readers.text import decode
 
 __all__ = [
     "AmplitudeTable",
+    "Annotation",
+    "Gap",
     "ImuRecording",
     "Recording",
     "Signal",
@@ -24,20 +28,23 @@ __all__ = [
 ]
 
 
-def read_recording(path: Path, *, rate_hz: float | None = None) -> Recording:
-    """Read a file, or raise BadInput. `rate_hz` supplies a rate, and must agree with one that it states."""
+def read_recording(
+    path: Path, *, rate_hz: float | None = None, progress: Callable[[float], object] | None = None
+) -> Recording:
+    """Read a file, or raise BadInput. `rate_hz` supplies a rate, and must agree with one that it states.
+
+    In long work, `progress` is told the share that is done, and may raise to cancel.
+    """
+    source = Source(path, rate_hz, progress or (lambda share: None))
     try:
         if rate_hz is not None and not 0 < rate_hz < math.inf:
             raise BadInput(f"?rate={rate_hz:g} is not a sampling rate. Give it in Hz, as in ?rate=1000.")
-        notes: list[str] = []
-        content = read_content(path)
-        if is_matlab(content):
-            signals = read_matlab(content, rate_hz, notes)
-        else:
-            signals = read_delimited(decode(content, notes), rate_hz, notes)
+        kind = format_of(read_head(path))
+        found = kind.read(source)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
-    return Recording(path, signals, tuple(dict.fromkeys(notes)))
+    notes = tuple(dict.fromkeys(source.notes))
+    return Recording(path, found.signals, notes, found.title or kind.title, found.annotations)
 
 
 def read_evoked(

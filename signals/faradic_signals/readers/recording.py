@@ -14,6 +14,23 @@ FULL_LENGTH = 0.9  # an export's columns end a few rows apart; a much shorter on
 _LARGEST = 1e15  # its square still fits a float32
 
 
+@dataclass(frozen=True)
+class Gap:
+    """Time for which a signal has no samples."""
+
+    before_sample: int  # the first sample after it, from 0
+    missing_s: float | None  # None where the rate is unknown
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """An event that the file notes, timed from its first sample."""
+
+    time_s: float
+    duration_s: float
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class Signal:
     """One channel as stored, with its own length. None stands for what the file does not say."""
@@ -23,6 +40,8 @@ class Signal:
     rate_hz: float | None
     values: Array  # NaN where a value is missing
     flaw: str | None = None  # where it is not an unbroken run of samples, in words
+    gaps: tuple[Gap, ...] = ()
+    times_s: Array | None = None  # from the file's first sample, only where they are unevenly spaced
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +51,8 @@ class Recording:
     path: Path
     signals: tuple[Signal, ...]
     notes: tuple[str, ...] = ()  # what the reader inferred or left out, for the user to see
+    format: str = "delimited text"
+    annotations: tuple[Annotation, ...] = ()
 
     def as_stream(self, *, unit: str | None = None, columns: Sequence[int] | None = None) -> Stream:
         """The EMG, with voltages in mV, or BadInput.
