@@ -7,6 +7,8 @@ from faradic_signals.motion import MotionMatch, compare_motion
 from faradic_signals.orientation import ImuColumns, Orientation, up_in_sensor
 from faradic_signals.readers import (
     AmplitudeTable,
+    Annotation,
+    Gap,
     ImuRecording,
     Recording,
     Signal,
@@ -22,8 +24,10 @@ __all__ = [
     "MILLIVOLTS",
     "MIN_EMG_RATE_HZ",
     "AmplitudeTable",
+    "Annotation",
     "CrossingCounter",
     "EmgFilter",
+    "Gap",
     "History",
     "ImuColumns",
     "ImuRecording",
