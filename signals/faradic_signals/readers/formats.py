@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from faradic_signals.readers import matlab
+from faradic_signals.readers import edf, matlab
 from faradic_signals.readers.content import read_content
 from faradic_signals.readers.delimited import read_delimited
 from faradic_signals.readers.source import Contents, Source
@@ -26,6 +26,7 @@ def _read_text(source: Source) -> Contents:
 
 
 FORMATS = (
+    Format("EDF", edf.is_edf, edf.read_edf),
     Format("MATLAB", matlab.is_matlab, _read_matlab),
     Format("delimited text", lambda head: True, _read_text),
 )
