@@ -168,7 +168,7 @@ def test_wrong_paths_and_oversized_files(tmp_path, monkeypatch):
         read_recording(tmp_path / "trail.csv")
     with pytest.raises(BadInput, match="not a file"):
         read_recording(tmp_path)
-    monkeypatch.setattr(readers.content, "MAX_BYTES", 100)
+    monkeypatch.setattr(readers.limits, "MAX_TEXT_BYTES", 100)
     with pytest.raises(BadInput, match="shorter part"):
         read_recording(tmp_path / "trial.csv")
 

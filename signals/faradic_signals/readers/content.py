@@ -1,28 +1,52 @@
 """A file's bytes, or why they cannot be had."""
 
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from faradic_core import BadInput, suggest
 from faradic_signals.readers.limits import MAX_BYTES
 
 HEAD_BYTES = 4096
+CHANGED = "it changed while it was being read. Wait until it is saved, and try again."
 
 
 def read_content(path: Path) -> bytes:
-    content = read_head(path, MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise BadInput(f"it is over {MAX_BYTES // 10**6} MB. Export a shorter part, or fewer channels.")
-    return content
+    check_size(size_of(path), MAX_BYTES)
+    return read_head(path, MAX_BYTES)
 
 
 def read_head(path: Path, size: int = HEAD_BYTES) -> bytes:
-    try:
+    return read_part(path, 0, min(size, size_of(path)))
+
+
+def read_part(path: Path, start: int, size: int) -> bytes:
+    with _explained(path), path.open("rb") as file:
+        file.seek(start)
+        part = file.read(size)
+    if len(part) < size:
+        raise BadInput(CHANGED)
+    return part
+
+
+def size_of(path: Path) -> int:
+    with _explained(path):
         status = path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            raise BadInput("this is not a file. Name the recording itself.")
-        with path.open("rb") as file:
-            return file.read(min(size, status.st_size))
+    if not stat.S_ISREG(status.st_mode):
+        raise BadInput("this is not a file. Name the recording itself.")
+    return status.st_size
+
+
+def check_size(size: int, most: int) -> None:
+    if size > most:
+        raise BadInput(f"it is over {most // 10**6:,} MB. Export a shorter part, or fewer channels.")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         near = [other.name for other in path.parent.glob("*") if other.suffix == path.suffix]
         hint = suggest(path.name, near)

@@ -8,6 +8,7 @@ from faradic_core import Array, BadInput
 from faradic_signals.readers.headings import read_headings
 from faradic_signals.readers.recording import FULL_LENGTH, Signal
 from faradic_signals.readers.table import Table, find_table
+from faradic_signals.readers.text import Text
 from faradic_signals.readers.timing import agree, first_break, rate_of
 from faradic_signals.readers.units import SECONDS, is_time
 
@@ -31,7 +32,7 @@ class _Clock:
     flaw: str | None = None
 
 
-def read_delimited(text: str, rate_hz: float | None, notes: list[str]) -> tuple[Signal, ...]:
+def read_delimited(text: Text, rate_hz: float | None, notes: list[str]) -> tuple[Signal, ...]:
     table = find_table(text)
     headings = read_headings(table, notes)
     rate_hz = agree(headings.rate_hz, rate_hz)

@@ -7,7 +7,7 @@ from faradic_signals.readers import edf, matlab
 from faradic_signals.readers.content import read_content
 from faradic_signals.readers.delimited import read_delimited
 from faradic_signals.readers.source import Contents, Source
-from faradic_signals.readers.text import decode
+from faradic_signals.readers.text import open_text
 
 
 class Format(NamedTuple):
@@ -21,7 +21,7 @@ def _read_matlab(source: Source) -> Contents:
 
 
 def _read_text(source: Source) -> Contents:
-    text = decode(read_content(source.path), source.notes)
+    text = open_text(source.path, source.notes, source.progress)
     return Contents(read_delimited(text, source.rate_hz, source.notes))
 
 

@@ -2,19 +2,21 @@
 
 import csv
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import overload
 
 import numpy as np
 
 from faradic_core import Array, BadInput
+from faradic_signals.readers import limits
+from faradic_signals.readers.content import CHANGED
+from faradic_signals.readers.text import LONG_LINES, Text, check_lines
 
-MAX_LINES = 8_000_000
-MAX_COLUMNS = 1024
-MAX_CELLS = 64_000_000
-_MAX_LINE_CHARS = 100_000
 _SAMPLE_LINES = 400
+_SAMPLE_BLOCKS = 8
 _CHUNK_LINES = 4096
 _ALIGNED = "  "  # stands for any run of spaces
 
@@ -23,6 +25,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
 _STARTS_NUMERIC = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?')  # a unit stays with its name
 _BLANK = ' \t,;|"'
+_PADDING = " \t\"'"
+_SWAPPED_MARKS = str.maketrans(",.", ".,")
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -33,7 +37,7 @@ def split(line: str, delimiter: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "))
     else:
         cells = line.split(delimiter)
-    return [cell.strip(" \t\"'") for cell in cells]
+    return [cell.strip(_PADDING) for cell in cells]
 
 
 def is_number(cell: str) -> bool:
@@ -65,26 +69,80 @@ class Table:
         return cells
 
 
-def find_table(text: str) -> Table:
-    if text.count("\n") > MAX_LINES:
-        raise BadInput(f"it has over {MAX_LINES:,} lines. Export a shorter part.")
-    lines = text.split("\n")
-    line_numbers = np.flatnonzero([bool(line.strip(_BLANK)) for line in lines]) + 1
-    lines = [line for line in lines if line.strip(_BLANK)]
-    if not lines:
+class _Rows(Sequence[str]):
+    """The table's lines. Only one block of them is held, and another is read again when it is asked for."""
+
+    def __init__(self, text: Text, above: int) -> None:
+        self._text, self._above = text, above
+        self._held: tuple[int, list[str], Array] | None = None
+        self.starts = [0]  # each block's first row, as far as they are parsed
+
+    def block(self, index: int) -> tuple[list[str], Array]:
+        """Its lines that are not empty or above the table, and their numbers."""
+        if self._held is None or self._held[0] != index:
+            before = self._text.lines_before[index]
+            skipped = max(0, self._above - before)
+            lines = self._text.block(index).split("\n")[skipped:]
+            filled = [n for n, line in enumerate(lines) if line.strip(_BLANK)]
+            rows = [lines[n] for n in filled]
+            if max(map(len, rows), default=0) > limits.MAX_LINE_CHARS:
+                raise BadInput(LONG_LINES)
+            self._held = index, rows, np.array(filled, np.int64) + before + skipped + 1
+        return self._held[1:]
+
+    def head(self) -> tuple[list[str], list[int]]:
+        lines: list[str] = []
+        numbers: list[int] = []
+        for index in range(len(self._text.lines_before)):
+            rows, line_numbers = self.block(index)
+            lines += rows[:_SAMPLE_LINES]
+            numbers += line_numbers[:_SAMPLE_LINES].tolist()
+            if len(lines) >= _SAMPLE_LINES:
+                break
+        return lines[:_SAMPLE_LINES], numbers
+
+    def sample(self) -> list[tuple[int, str]]:
+        """Numbered lines from all over the table."""
+        last = len(self._text.lines_before) - 1
+        chosen = sorted({last * n // (_SAMPLE_BLOCKS - 1) for n in range(_SAMPLE_BLOCKS)})
+        found: list[tuple[int, str]] = []
+        for rows, line_numbers in map(self.block, chosen):
+            step = max(1, len(rows) * len(chosen) // _SAMPLE_LINES)
+            found += zip(line_numbers[::step].tolist(), rows[::step], strict=True)
+        return found
+
+    def __len__(self) -> int:
+        return self.starts[-1]
+
+    @overload
+    def __getitem__(self, row: int) -> str: ...
+    @overload
+    def __getitem__(self, row: slice) -> list[str]: ...
+    def __getitem__(self, row: int | slice) -> str | list[str]:
+        if isinstance(row, slice):
+            return [self[n] for n in range(len(self))[row]]
+        row = range(len(self))[row]
+        index = bisect_right(self.starts, row) - 1
+        rows = self.block(index)[0]
+        if len(rows) != self.starts[index + 1] - self.starts[index]:
+            raise BadInput(CHANGED)
+        return rows[row - self.starts[index]]
+
+
+def find_table(text: str | Text) -> Table:
+    text = Text.of(text) if isinstance(text, str) else text
+    check_lines(text.lines - 1)
+    head, numbers = _Rows(text, 0).head()
+    if not head:
         raise BadInput("it is empty. Export the recording again.")
-    if lines[0].lstrip().startswith(("{", "[{", "<")):
+    if head[0].lstrip().startswith(("{", "[{", "<")):
         raise BadInput("it is JSON or markup, not a table. Export the recording as delimited text (CSV).")
-    if max(map(len, lines)) > _MAX_LINE_CHARS:
-        raise BadInput("its lines are too long for a table. Export one sample a row, one signal a column.")
-    head = lines[:_SAMPLE_LINES]
     body = [line for line in head if _STARTS_NUMERIC.match(line)] or head
     delimiter = _delimiter(head, body)
     start = _first_row(head, body, delimiter)
-    above = int(line_numbers[start - 1]) if start else 0
-    rows, line_numbers = lines[start:], line_numbers[start:]
-    values = _parse(rows, line_numbers, delimiter)
-    return Table(lines[:start], above, delimiter, rows, line_numbers, values)
+    above = numbers[start - 1] if start else 0
+    rows = _Rows(text, above)
+    return Table(head[:start], above, delimiter, rows, *_parse(text, rows, delimiter))
 
 
 def _delimiter(head: Sequence[str], body: Sequence[str]) -> str:
@@ -129,10 +187,9 @@ def _first_row(head: Sequence[str], body: Sequence[str], delimiter: str) -> int:
     )
 
 
-def _decimal_comma(rows: Sequence[str], line_numbers: Array, delimiter: str) -> bool:
+def _decimal_comma(sample: Sequence[tuple[int, str]], delimiter: str) -> bool:
     """Whether the file's decimal mark is the comma. A number with the other mark then counts as text."""
-    sample = range(0, len(rows), max(1, len(rows) // _SAMPLE_LINES))
-    cells = [(row, cell) for row in sample for cell in split(rows[row], delimiter) if is_number(cell)]
+    cells = [(row, cell) for row, line in sample for cell in split(line, delimiter) if is_number(cell)]
     commas = [(row, cell) for row, cell in cells if "," in cell]
     points = [(row, cell) for row, cell in cells if "." in cell]
     comma = len(commas) > len(points)
@@ -141,57 +198,98 @@ def _decimal_comma(rows: Sequence[str], line_numbers: Array, delimiter: str) -> 
     if whole and marked and (comma or delimiter == ";") and all(_GROUPED.fullmatch(c) for _, c in marked):
         row, cell = marked[0]
         raise BadInput(
-            f"the {'comma' if comma else 'point'} of '{cell}' on line {line_numbers[row]} may mark decimals "
+            f"the {'comma' if comma else 'point'} of '{cell}' on line {row} may mark decimals "
             "or thousands. Save the file with decimal points and no thousands separators."
         )
     return comma
 
 
-def _parse(rows: Sequence[str], line_numbers: Array, delimiter: str) -> Array:
-    width = max(len(split(row, delimiter)) for row in rows[:2])
-    if width > MAX_COLUMNS or width * len(rows) > MAX_CELLS:
+def _parse(text: Text, rows: _Rows, delimiter: str) -> tuple[Array, Array]:
+    """The rows' line numbers and values."""
+    head, head_numbers = rows.head()
+    width = max(len(split(row, delimiter)) for row in head[:2])
+    most = text.lines - head_numbers[0] + 1
+    if width > limits.MAX_CHANNELS or width * most > limits.MAX_VALUES:
         raise BadInput(
-            f"it has over {MAX_COLUMNS} columns or {MAX_CELLS:,} values. Export a shorter part or fewer "
-            "channels, with one sample a row."
+            f"it has over {limits.MAX_CHANNELS} columns or {limits.MAX_VALUES:,} values. Export a shorter part "
+            "or fewer channels, with one sample a row."
         )
-    comma = _decimal_comma(rows, line_numbers, delimiter)
-    marks = str.maketrans(",.", ".,") if comma else {}
-    values = np.full((len(rows), width), np.nan)
-    lengths = np.full(len(rows), width)
-    for start in range(0, len(rows), _CHUNK_LINES):
-        chunk = rows[start : start + _CHUNK_LINES]
-        clean = _parse_clean([row.translate(marks) for row in chunk] if comma else chunk, delimiter)
-        if clean is not None and clean.shape == (len(chunk), width) and not (comma and delimiter == ","):
-            values[start : start + len(chunk)] = clean
-            continue
-        for index, row in enumerate(chunk, start):
-            cells = split(row, delimiter)
-            numbers = [_number(cell.translate(marks)) for cell in cells]
-            unplaced = any(cells[width:]) or (delimiter == _ALIGNED and len(cells) < width)
-            if unplaced and not np.isnan(numbers).all():
-                raise BadInput(
-                    f"line {line_numbers[index]} has {len(cells)} values where line {line_numbers[0]} has "
-                    f"{width}, so its columns are in doubt. Correct that line."
-                )
-            values[index, : len(cells)] = numbers[:width]
-            lengths[index] = len(cells)
-    values[~np.isfinite(values)] = np.nan
+    layout = _Layout(delimiter, _decimal_comma(rows.sample(), delimiter), width, head_numbers[0])
+    try:
+        values = np.empty((most, width), order="F")  # so that each signal is in one piece, without a copy
+    except MemoryError:
+        raise BadInput("it does not fit this computer's memory. Export a shorter part.") from None
+    line_numbers, lengths = np.empty(most, np.int64), np.empty(most, np.int32)
+    for index in range(len(text.lines_before)):
+        lines, numbers = rows.block(index)
+        if len(rows) + len(lines) > most:
+            raise BadInput(CHANGED)
+        for start in range(0, len(lines), _CHUNK_LINES):
+            chunk = slice(start, min(start + _CHUNK_LINES, len(lines)))
+            into = slice(len(rows) + chunk.start, len(rows) + chunk.stop)
+            line_numbers[into] = numbers[chunk]
+            values[into], lengths[into] = layout.parse(lines[chunk], numbers[chunk])
+        rows.starts.append(len(rows) + len(lines))
+        text.progress((index + 1) / len(text.lines_before))
+    values, line_numbers, lengths = values[: len(rows)], line_numbers[: len(rows)], lengths[: len(rows)]
     # A lone short row among full ones has lost a cell, and any of its values may have moved.
     short = np.flatnonzero((lengths[1:-1] < lengths[:-2]) & (lengths[1:-1] < lengths[2:])) + 1
     for index in short.tolist():
         if not np.isnan(values[index]).all() and not np.isnan(values[index + 1, lengths[index] :]).all():
             raise BadInput(f"line {line_numbers[index]} has fewer values than its neighbours. Correct it.")
-    return values
+    return line_numbers, values
 
 
-def _parse_clean(rows: Sequence[str], delimiter: str) -> Array | None:
-    """The quick way, for rows that hold nothing but numbers."""
-    try:
-        return np.loadtxt(
-            rows, delimiter=None if delimiter == _ALIGNED else delimiter, comments=None, ndmin=2
-        )
-    except ValueError:
-        return None
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    decimal_comma: bool
+    width: int
+    first_line: int
+
+    def parse(self, rows: Sequence[str], line_numbers: Array) -> tuple[Array, Array]:
+        """The rows' values, and how many cells each has."""
+        lengths = np.full(len(rows), self.width)
+        values = self._quickly(rows)
+        if values is None:
+            values = np.full((len(rows), self.width), np.nan)
+            for index, row in enumerate(rows):
+                cells = split(row, self.delimiter)
+                numbers = [_number(self._with_points(cell)) for cell in cells]
+                unplaced = any(cells[self.width :]) or (
+                    self.delimiter == _ALIGNED and len(cells) < self.width
+                )
+                if unplaced and not np.isnan(numbers).all():
+                    raise BadInput(
+                        f"line {line_numbers[index]} has {len(cells)} values where line {self.first_line} "
+                        f"has {self.width}, so its columns are in doubt. Correct that line."
+                    )
+                values[index, : len(cells)] = numbers[: self.width]
+                lengths[index] = len(cells)
+        values[~np.isfinite(values)] = np.nan
+        return values, lengths
+
+    def _quickly(self, rows: Sequence[str]) -> Array | None:
+        """For full rows that have a number wherever the first or the last of them has one."""
+        ends = [split(row, self.delimiter) for row in (rows[0], rows[-1])]
+        if any(len(cells) != self.width for cells in ends):
+            return None
+        others = {column for cells in ends for column, cell in enumerate(cells) if not is_number(cell)}
+        try:
+            values = np.loadtxt(
+                [self._with_points(row) for row in rows] if self.decimal_comma else rows,
+                delimiter=None if self.delimiter == _ALIGNED else self._with_points(self.delimiter),
+                converters=dict.fromkeys(others, lambda cell: _number(cell.strip(_PADDING))),
+                quotechar='"',
+                comments=None,
+                ndmin=2,
+            )
+        except ValueError:
+            return None
+        return values if values.shape == (len(rows), self.width) else None
+
+    def _with_points(self, text: str) -> str:
+        return text.translate(_SWAPPED_MARKS) if self.decimal_comma else text
 
 
 def _number(cell: str) -> float:
