@@ -27,7 +27,7 @@ from faradic_core.devices import (
 from faradic_core.errors import BadInput, Model, suggest, validate
 from faradic_core.folders import home
 from faradic_core.hooks import hookimpl
-from faradic_core.plan import Plan, parse_toml
+from faradic_core.plan import Plan
 from faradic_core.settings import option, setting
 from faradic_core.therapy import (
     API_VERSION,
@@ -47,6 +47,7 @@ from faradic_core.therapy import (
     Trigger,
     VirtualPatient,
 )
+from faradic_core.toml_text import parse_toml
 from faradic_core.views import (
     Action,
     Control,

@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, get_args, runtime_checkable
 from urllib.parse import unquote
 
 import numpy as np
@@ -275,7 +275,7 @@ class Address:
         head, _, query = uri.partition("?")
         scheme, colon, target = head.partition(":")
         pairs = [pair.partition("=") for pair in query.split("&") if pair]
-        options = {key: unquote(value) for key, _, value in pairs}
+        options = {key.strip().lower(): unquote(value) for key, _, value in pairs}
         if not (scheme and colon) or len(options) < len(pairs) or not all(pair[1] for pair in pairs):
             raise BadInput(
                 f"devices.{role}: '{uri}' is not a device address. Write DRIVER:TARGET?option=value, "
@@ -287,8 +287,15 @@ class Address:
         return cls(role, uri, scheme.lower(), target, options, False, folder)
 
     def read_options(self, model: type[M]) -> M:
-        """The options as `model`, or BadInput naming the wrong one."""
-        return validate(model, self.options, f"devices.{self.role}: option ")
+        """The options as `model`, or BadInput naming the wrong one. Names and choices may be in any case."""
+        options = dict(self.options)
+        for key, declared in model.model_fields.items():
+            if key.lower() in options:
+                given = options.pop(key.lower())
+                choices = [each for each in get_args(declared.annotation) if isinstance(each, str)]
+                alike = [each for each in choices if each.casefold() == str(given).casefold()]
+                options[key] = alike[0] if len(alike) == 1 else given
+        return validate(model, options, f"devices.{self.role}: option ")
 
     def refuse(self, problem: str) -> BadInput:
         """An error to raise, which names the plan's key."""

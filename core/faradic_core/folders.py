@@ -7,7 +7,7 @@ from pathlib import Path
 import platformdirs
 
 from faradic_core.errors import BadInput, Model, validate
-from faradic_core.plan import parse_toml
+from faradic_core.toml_text import parse_toml
 
 # Fixed paths: whatever an environment variable can move, a user can get round.
 _POLICY_FOLDER, _SYSTEM_HOME = {

@@ -1,13 +1,12 @@
 """A plan: the therapy, the devices, the prescription and the therapy's settings."""
 
-import codecs
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from faradic_core.errors import BadInput, Model, validate
+from faradic_core.toml_text import parse_toml
 
 MAX_PLAN_BYTES = 1_000_000
 
@@ -100,16 +99,3 @@ def load_plan(path: Path) -> Plan:
     if len(raw) > MAX_PLAN_BYTES:
         raise BadInput(f"{path} is over 1 MB, too large for a plan. Check the path.")
     return validate(Plan, parse_toml(raw, str(path)))
-
-
-def parse_toml(content: bytes, name: str) -> dict[str, Any]:
-    """TOML as text editors save it. `name` begins the message of a BadInput."""
-    encoding = "utf-16" if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    if encoding != "utf-16" and 0 in content[:2]:  # UTF-16 with no mark
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        return tomllib.loads(content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError:
-        raise BadInput(f"{name} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
-    except (ValueError, RecursionError) as error:
-        raise BadInput(f"{name} is not valid TOML: {error}. Mend that line.") from None

@@ -84,7 +84,7 @@ def test_a_clinic_adds_the_manual_s_example(folder, encoding):
         ("title =", "activity = {'wrist flexors' = [[0.6, 0.2]]}\ntitle =", "rising order"),
         ("[3.5, 4.5]", "[35, 45]", "pad_cm"),
         ("wrist_flexion", "straight_leg_raise", "Choose a new name"),
-        ("Wrist", "Hände", "Save it as UTF-8"),
+        ("wrist_flexion", "poignet_levè", "Save it as UTF-8"),
         ("wrist_flexion", "wrist flexion", "no spaces"),
     ],
 )

@@ -1,10 +1,13 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from faradic_core import Address, BadInput, Ended, Notice, Samples, Source
+from faradic_hal.recording.kinds import crank_stream
 from faradic_hal.recording.plugin import faradic_driver
+from faradic_signals import Gap, Recording, Signal
 
 
 @pytest.fixture
@@ -72,7 +75,7 @@ def test_an_unknown_unit_is_said_and_can_be_given(player):
         ("file:my emg.txt", r"\?rate=1000"),
         ("file:my emg.txt?rate=0", "option rate"),
         ("file:my emg.txt?rte=1000", "Did you mean 'rate'"),
-        ("file:my emg.txt?rate=1000&columns=a", "option columns"),
+        ("file:my emg.txt?rate=1000&columns=a", "no signal has that name"),
         ("file:other.txt?rate=1000", "no such file"),
     ],
 )
@@ -129,3 +132,27 @@ def test_the_wrong_kind_is_refused(tmp_path, options, message):
     (tmp_path / "mixed.csv").write_text("a [mV],b\n1,2\n2,0.5\n3,1\n")
     with pytest.raises(BadInput, match=message):
         opened(tmp_path, "file:mixed.csv?" + options)
+
+
+def test_columns_go_by_name_and_options_by_any_case(tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/leg.csv").write_text("Left calf,Right calf\n1000,2000\n5000,3000\n2000,7000\n")
+    stream = opened(tmp_path, "FILE:data\\leg.csv?Kind=EMG&RATE=999,5&Unit=µv&columns=right CALF").stream
+    assert (stream.rate_hz, stream.units) == (999.5, ("unused", "mV"))
+    assert stream.recording[:, 1].tolist() == [2, 3, 7]
+
+
+def test_of_several_rates_one_is_played_and_a_gap_never_is(tmp_path):
+    fast, slow = Signal("sound", "V", 8000.0, np.ones(80)), Signal("EMG calf", "mV", 1000.0, np.ones(10))
+    assert Recording(tmp_path, (fast, slow)).as_stream().units == ("unused", "mV")
+    assert Recording(tmp_path, (fast, slow)).as_stream(columns=["sound"]).rate_hz == 8000
+    with pytest.raises(BadInput, match="gap after sample 4"):
+        Recording(tmp_path, (replace(slow, gaps=(Gap(4, 1.0),)),)).as_stream()
+    with pytest.raises(BadInput, match="16,000 s of this file"):
+        Recording(tmp_path, (replace(slow, values=np.broadcast_to(1.0, 17_000_000)),)).as_stream()
+
+
+def test_uneven_angles_are_interpolated_the_short_way_round(tmp_path):
+    crank = Signal("crank", "deg", 10.0, np.array([340.0, 10, 20]), times_s=np.array([0, 0.3, 0.4]))
+    stream = crank_stream(Recording(tmp_path, (crank,)), unit=None, columns=None)
+    assert stream.recording[:, 0] == pytest.approx([340, 350, 0, 10, 20], abs=1e-3)

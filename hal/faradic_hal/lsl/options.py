@@ -1,13 +1,13 @@
 """An `lsl:` address: which stream to take, and all that it must turn out to be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 from urllib.parse import unquote
 
 from pydantic import Field
 
-from faradic_core import Address, BadInput, Model, Stream, suggest, validate
+from faradic_core import Address, BadInput, Model, Stream, suggest
 from faradic_hal.tcp_link import one_host
 
 EXAMPLE = "lsl:MyAmplifier?kind=emg&rate=2000&channels=8&unit=uV"
@@ -70,17 +70,19 @@ class Wanted:
 def read_address(address: Address) -> Wanted:
     given, name = dict(address.options), unquote(address.target)
     if address.simulated:
-        given, name = _SIMULATED.get(given.get("kind", "emg"), {}) | given, "Emulated"
+        given, name = _SIMULATED.get(given.get("kind", "emg").lower(), {}) | given, "Emulated"
     missing = [key for key in ("kind", "rate", "channels") if key not in given]
     if missing or not name:
         lacking = ", ".join(missing if name else ["the stream's name"])
         raise address.refuse(f"the address lacks {lacking}. Write it as in {EXAMPLE}")
-    options = validate(Options, given, f"devices.{address.role}: option ")
+    options = replace(address, options=given).read_options(Options)
     try:
         host = str(one_host(options.host))
     except BadInput as error:
         raise address.refuse(f"option host: {error}") from None
-    stated = [unit for unit in options.unit.replace("µ", "u").split(",") if unit]
+    known = {unit.casefold(): unit for scales in _SCALES.values() for unit in scales}
+    typed = [unit.strip() for unit in options.unit.split(",") if unit]
+    stated = [known.get(unit.casefold().replace("\N{GREEK SMALL LETTER MU}", "u"), unit) for unit in typed]
     columns, units = [], []
     for index, column in enumerate(_names(address, options)):
         if column != SKIP:

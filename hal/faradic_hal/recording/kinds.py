@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from faradic_core import BadInput, Stream
-from faradic_signals import Recording
+from faradic_signals import Recording, Signal, standard_unit
 
 _WINDOW_S = 0.13
 _MOST_CROSSINGS = 1000
+_LONGEST_STEP_S = 0.5  # as for an IMU
 _DEGREES = {"deg": 1.0, "rad": 180 / math.pi}
 
 
@@ -36,6 +37,7 @@ def atc_stream(recording: Recording, *, unit: str | None, columns: Sequence[int]
 
 def angle_stream(recording: Recording, *, unit: str | None, columns: Sequence[int] | None) -> Stream:
     """The chosen columns alone, in degrees. `unit` is that of those that state none."""
+    unit = unit and (standard_unit(unit) or unit)
     if unit not in (None, *_DEGREES):
         raise BadInput(f"?unit={unit} is not a unit of angle. Choose from: deg, rad.")
     stated = [number for number, signal in enumerate(recording.signals, 1) if signal.unit in _DEGREES]
@@ -44,11 +46,27 @@ def angle_stream(recording: Recording, *, unit: str | None, columns: Sequence[in
     if unit and not any(signal.unit in (None, unit) for signal in chosen):
         raise BadInput(f"?unit={unit} contradicts the file, which says {chosen[0].unit}. Leave it out.")
     signals = tuple(
-        replace(signal, unit=None, values=signal.values * _DEGREES[signal.unit or unit or "deg"])
+        _evened(replace(signal, unit=None, values=signal.values * _DEGREES[signal.unit or unit or "deg"]))
         for signal in chosen
     )
     stream = replace(recording, signals=signals).as_stream(columns=range(1, len(signals) + 1))
     return Stream("angle", stream.rate_hz, stream.names, ("deg",) * len(signals), recording=stream.recording)
+
+
+def _evened(angle: Signal) -> Signal:
+    """Degrees at their own rate, where they came unevenly and no step is long. Otherwise as they are."""
+    times_s, rate_hz = angle.times_s, angle.rate_hz
+    if times_s is None or not rate_hz or len(times_s) < 2 or not np.isfinite(angle.values).all():
+        return angle
+    steps_s = np.diff(times_s)
+    if not (steps_s.min() >= 0 and steps_s.max() <= _LONGEST_STEP_S):
+        return angle
+    rate_hz = min(rate_hz, 10 / max(steps_s.mean(), 1e-9))  # bursts must not multiply the samples
+    even_s = np.arange(times_s[0], times_s[-1] + 1e-9, 1 / rate_hz)
+    # The short way round a wrap, and then back into the turn that the file used.
+    unwrapped = np.unwrap(angle.values, period=360)
+    turns = (unwrapped - angle.values)[np.searchsorted(times_s, even_s, "right") - 1]
+    return Signal(angle.name, None, rate_hz, np.interp(even_s, times_s, unwrapped) - turns)
 
 
 def crank_stream(recording: Recording, *, unit: str | None, columns: Sequence[int] | None) -> Stream:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from faradic_core import Array, BadInput, Stream
+from faradic_core import Array, BadInput, Stream, suggest
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
 
 MAX_STREAM_VALUES = 16_000_000
@@ -54,21 +54,46 @@ class Recording:
     format: str = "delimited text"
     annotations: tuple[Annotation, ...] = ()
 
-    def as_stream(self, *, unit: str | None = None, columns: Sequence[int] | None = None) -> Stream:
+    def numbers(self, columns: Sequence[int | str]) -> list[int]:
+        """The number, from 1, of each signal that is given by number or by name in any letter case."""
+        return [column if isinstance(column, int) else self._number(column.strip()) for column in columns]
+
+    def _number(self, word: str) -> int:
+        if word.isdecimal() and len(word) < 10:
+            return int(word)
+        names = [signal.name for signal in self.signals]
+        found = [n for n, name in enumerate(names, 1) if name == word] or [
+            n for n, name in enumerate(names, 1) if name.casefold() == word.casefold()
+        ]
+        if not found:
+            hint = suggest(word, names)
+            hint = hint if len(hint) < 200 else "`faradic inspect` lists the signals."
+            raise BadInput(f"?columns= names '{word}', but no signal has that name. {hint}")
+        if len(found) > 1:
+            raise BadInput(
+                f"?columns= names '{word}', which fits signals {found[0]} and {found[1]}. Give a number."
+            )
+        return found[0]
+
+    def as_stream(self, *, unit: str | None = None, columns: Sequence[int | str] | None = None) -> Stream:
         """The EMG, with voltages in mV, or BadInput.
 
         Column n of the stream is signal n of the file. So a signal that is left out, but comes before one
         that is used, keeps its place as zeros with the unit 'unused'. `unit` is that of the signals that
-        state none; without it they keep their values and have the unit 'unknown'. `columns`, counted from 1,
-        replaces the choice of every signal that can be EMG.
+        state none; without it they keep their values and have the unit 'unknown'. `columns`, by name or from
+        1, replaces the choice of every signal that can be EMG. Where those have several rates, that choice
+        is the fastest of them, or of those with EMG in their name.
         """
         try:
             return self._stream(unit, columns)
         except BadInput as error:
             raise BadInput(f"{self.path}: {error}") from None
 
-    def _stream(self, unit: str | None, columns: Sequence[int] | None) -> Stream:
-        used = self._named(columns) if columns else self._emg(unit_given=unit is not None)
+    def _stream(self, unit: str | None, columns: Sequence[int | str] | None) -> Stream:
+        if columns:
+            used = self._named(self.numbers(columns))
+        else:
+            used = self._at_one_rate(self._emg(unit_given=unit is not None))
         signals = [self.signals[index] for index in used]
         unit = _check_unit(unit, signals)
         rate_hz, rows = _common_timing(signals)
@@ -76,11 +101,16 @@ class Recording:
         if rows * width > MAX_STREAM_VALUES:
             raise BadInput(
                 f"{rows:,} rows of {width} columns are more than the {MAX_STREAM_VALUES:,} values that a "
-                "session can play. Export a shorter part, or fewer channels."
+                f"session can play or an analysis can take, which is "
+                f"{MAX_STREAM_VALUES / width / rate_hz:,.0f} s of this file. Export a shorter part, or fewer channels."
             )
         values = np.zeros((rows, width), np.float32)
         units = ["unused"] * width
         for index, signal in zip(used, signals, strict=True):
+            if (holes := np.isnan(signal.values[:rows])).any():
+                raise BadInput(
+                    f"'{signal.name}' has no value at sample {holes.argmax() + 1}. Correct the file."
+                )
             if np.abs(signal.values).max() > _LARGEST:
                 raise BadInput(f"'{signal.name}' has values too large to be EMG. Export it again.")
             scale = MILLIVOLTS.get(signal.unit or unit or "")
@@ -98,6 +128,14 @@ class Recording:
             if signal.unit not in (None, *MILLIVOLTS):
                 raise BadInput(f"'{signal.name}' is in {signal.unit}, not EMG. Take it out of ?columns=.")
         return sorted({column - 1 for column in columns})
+
+    def _at_one_rate(self, indices: list[int]) -> list[int]:
+        rates_hz = {index: self.signals[index].rate_hz or 0.0 for index in indices}
+        if not all(rates_hz.values()) or len(set(rates_hz.values())) == 1:
+            return indices
+        named = [index for index in indices if "emg" in self.signals[index].name.casefold()]
+        fastest_hz = max(rates_hz[index] for index in named or indices)
+        return [index for index in indices if rates_hz[index] == fastest_hz]
 
     def _emg(self, *, unit_given: bool) -> list[int]:
         volts = [index for index, signal in enumerate(self.signals) if signal.unit in MILLIVOLTS]
@@ -124,13 +162,22 @@ def _check_unit(given: str | None, signals: Sequence[Signal]) -> str | None:
     return unit
 
 
+def _break_in(signal: Signal) -> str | None:
+    """Why playing these samples one after another would put them at the wrong times."""
+    if signal.flaw:
+        return signal.flaw
+    if signal.gaps:
+        return f"'{signal.name}' has a gap after sample {signal.gaps[0].before_sample}"
+    return None if signal.times_s is None else f"the samples of '{signal.name}' are unevenly spaced"
+
+
 def _common_timing(signals: Sequence[Signal]) -> tuple[float, int]:
     """The rate and the number of rows that these signals share."""
     choose = "name the columns to use, as in ?columns=1,3"
     for signal in signals:
-        if signal.flaw:
-            avoidable = any(not other.flaw for other in signals)
-            raise BadInput(f"{signal.flaw}. Correct the file{f', or {choose}' if avoidable else ''}.")
+        if flaw := _break_in(signal):
+            avoidable = any(not _break_in(other) for other in signals)
+            raise BadInput(f"{flaw}. Correct the file{f', or {choose}' if avoidable else ''}.")
     longest = max(signals, key=lambda signal: len(signal.values))
     if len(longest.values) < 2:
         raise BadInput(f"'{longest.name}' has fewer than two samples. Export it again.")

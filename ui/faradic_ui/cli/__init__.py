@@ -137,6 +137,20 @@ def analyze(context: typer.Context, therapy: str) -> None:
 
 
 @app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A recording, in any format that Faradic reads.")],
+    rate: Annotated[
+        str | None, typer.Option(metavar="HZ", help="The sampling rate, if the file does not state it.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """List a recording's channels, with their units, rates and gaps, and its annotations."""
+    from faradic_ui.cli import inspecting
+
+    inspecting.inspect(file, rate, json)
+
+
+@app.command()
 def devices(
     port: Annotated[list[str] | None, typer.Argument(help="Further ports to examine.")] = None,
     listen: Annotated[

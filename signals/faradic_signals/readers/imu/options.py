@@ -36,7 +36,7 @@ def parse_options(query: str) -> Options:
     known = [field.name for field in fields(Options)]
     given: dict[str, str] = {}
     for key, value in parse_qsl(query, keep_blank_values=True):
-        if key not in known:
+        if (key := key.lower()) not in known:
             raise BadInput(f"?{key}= is not an option. {suggest(key, known)}")
         if key in given or not value:
             raise BadInput(f"?{key}= needs exactly one value.")
@@ -75,7 +75,8 @@ def _axes(text: str) -> Array:
 
 def _rate(text: str) -> float:
     try:
-        rate_hz = float(text)
+        # A decimal comma, unless it could mark thousands.
+        rate_hz = float(text if re.fullmatch(r"\d{1,3},\d{3}", text) else text.replace(",", "."))
     except ValueError:
         rate_hz = math.nan
     if not 1 <= rate_hz <= 100_000:
