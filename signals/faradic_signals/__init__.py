@@ -18,6 +18,7 @@ from faradic_signals.readers import (
     read_recording,
 )
 from faradic_signals.readers.flags import naming_flags
+from faradic_signals.readers.matlab_load import load_matlab
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Signal",
     "SweepTable",
     "compare_motion",
+    "load_matlab",
     "naming_flags",
     "read_evoked",
     "read_imu",

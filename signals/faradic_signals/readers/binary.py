@@ -4,7 +4,9 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
-from faradic_core import BadInput
+import numpy as np
+
+from faradic_core import Array, BadInput
 from faradic_signals.readers.limits import MAX_CHANNELS, MAX_VALUES
 from faradic_signals.readers.recording import Signal
 from faradic_signals.readers.source import Source
@@ -55,3 +57,8 @@ def label(field: bytes) -> str:
         return field.decode().strip("\0 ")
     except UnicodeError:
         return field.decode("latin-1").strip("\0 ")
+
+
+def missing_flaw(name: str, values: Array) -> str | None:
+    missing = np.isnan(values)
+    return f"sample {missing.argmax() + 1} of '{name}' is not a number" if missing.any() else None

@@ -14,8 +14,16 @@ MAX_RECORDS = 2_000_000  # of an EDF or BDF file
 MAX_RECORD_BYTES = 64_000_000
 MAX_EDF_GAPS = 10_000
 
+MAX_IMU_VALUES = 64_000_000  # of a binary file that holds an inertial sensor
+
 MAX_JSON_DEPTH = 16
 MAX_JSON_LINES = 2_000_000
-MAX_JSON_LINE_CHARS = 100_000
-MAX_JSON_COLUMNS = 1024
 MAX_JSON_VALUES = 32_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000  # of a compressed MATLAB file or a workbook
+MAX_MATLAB_VALUES = 100_000_000
+MAX_MATLAB_ARRAYS = 100_000  # variables, cells and fields
+MAX_MATLAB_NESTING = 16
+MAX_SHEETS = 64
+MAX_WORKBOOK_CELLS = 20_000_000
+MAX_WORKBOOK_PART_BYTES = 50_000_000  # other than a sheet
+MAX_PACKING = 100  # times; a real workbook packs to about a tenth

@@ -1,37 +1,30 @@
 """A lab's synergies, from the MATLAB files H.mat (activations) and W.mat (weights)."""
 
-import io
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from faradic_core import Array, BadInput
 from faradic_cycling.sensory.envelopes import BINS
+from faradic_signals import load_matlab
 
 _LEAST_POINTS, _MOST_VALUES = 8, 1_000_000
 
 
 def _matrix(files: Mapping[str, bytes], name: str) -> Array:
-    from scipy.io import loadmat, whosmat
-
     key = f"{name.lower()}_file"
     if key not in files:
         raise BadInput(f"settings.{key}: synergies need both H.mat and W.mat. Give {name}.mat too.")
-    file: Any = io.BytesIO(files[key])  # SciPy's stubs admit only paths
     try:
-        shapes = {variable: shape for variable, shape, _ in whosmat(file)}
-        chosen = name if name in shapes or len(shapes) != 1 else next(iter(shapes))
-        fits = chosen in shapes and np.prod(shapes[chosen], dtype=float) <= _MOST_VALUES
-        matrix = loadmat(file, variable_names=[chosen])[chosen] if fits else None
-    except Exception:  # the reader raises whatever the damage happens to cause
-        raise BadInput(
-            f"settings.{key}: the file is damaged, or is not a MATLAB file of version 7 or older. "
-            f"Save it again with save('{name}.mat', '{name}', '-v7')."
-        ) from None
-    if chosen not in shapes:
+        variables = load_matlab(files[key])
+    except BadInput as error:
+        raise BadInput(f"settings.{key}: {error}") from None
+    chosen = name if name in variables or len(variables) != 1 else next(iter(variables))
+    if chosen not in variables:
         raise BadInput(f"settings.{key}: the file has no variable {name}. Save the matrix under that name.")
-    if not (isinstance(matrix, np.ndarray) and matrix.dtype.kind in "fiub" and matrix.ndim == 2):
+    found = variables[chosen]
+    matrix = np.atleast_2d(found if isinstance(found, np.ndarray | int | float) else "")
+    if not (matrix.dtype.kind in "fiub" and matrix.ndim == 2 and matrix.size <= _MOST_VALUES):
         raise BadInput(
             f"settings.{key}: {name} is not a full matrix of at most a million real numbers. Save it as one."
         )
