@@ -5,14 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from faradic_core import BadInput
-from faradic_signals.readers.content import read_content, read_head
-from faradic_signals.readers.evoked import AmplitudeTable, SweepTable, read_evoked_text
+from faradic_signals.readers.content import read_head
+from faradic_signals.readers.evoked import AmplitudeTable, SweepTable, evoked_table
 from faradic_signals.readers.formats import format_of
 from faradic_signals.readers.imu import ImuRecording, read_imu
-from faradic_signals.readers.matlab import is_matlab
 from faradic_signals.readers.recording import Annotation, Gap, Recording, Signal
+from faradic_signals.readers.sheets import written_sheet
 from faradic_signals.readers.source import Source
-from faradic_signals.readers.text import decode
 
 __all__ = [
     "AmplitudeTable",
@@ -52,12 +51,14 @@ def read_evoked(
 ) -> SweepTable | AmplitudeTable | Recording:
     """Responses to single stimuli, in whichever form the file has them. What is inferred joins `notes`."""
     try:
-        # Such tables hold no names, so how their text was decoded needs no note.
-        content = read_content(path)
-        table = None if is_matlab(content) else read_evoked_text(decode(content, []), notes)
+        found: list[str] = []
+        sheet = written_sheet(Source(path, rate_hz, lambda share: None, found), evoked=True)
+        table = evoked_table(sheet, found) if sheet else None
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None
     if table:
+        # Such tables hold no names, so how their text was decoded needs no note.
+        notes += [note for note in found if "UTF-8" not in note]
         return table
     recording = read_recording(path, rate_hz=rate_hz)
     notes += recording.notes

@@ -1,16 +1,19 @@
-"""Delimited text: the plain table, Biometrics exports, and columns of numbers with or without names."""
+"""From the columns of a text file, in any dialect, to signals with their rates and gaps."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from faradic_core import Array, BadInput
-from faradic_signals.readers.headings import read_headings
-from faradic_signals.readers.recording import FULL_LENGTH, Signal
-from faradic_signals.readers.table import Table, find_table
+from faradic_signals.readers.recording import FULL_LENGTH, Gap, Signal
+from faradic_signals.readers.source import Contents
+from faradic_signals.readers.spacing import spacing_of
 from faradic_signals.readers.text import Text
 from faradic_signals.readers.timing import agree, first_break, rate_of
 from faradic_signals.readers.units import SECONDS, is_time
+from faradic_signals.readers.vendors import read_sheet
+from faradic_signals.readers.vendors.sheet import Sheet
 
 _COUNTERS = ("", "#", "index", "row", "sample", "samples", "frame")
 
@@ -30,29 +33,45 @@ class _Clock:
     rate_hz: float | None
     rows: int | None = None
     flaw: str | None = None
+    gaps: tuple[Gap, ...] = ()
+    times_s: Array | None = None
 
 
-def read_delimited(text: Text, rate_hz: float | None, notes: list[str]) -> tuple[Signal, ...]:
-    table = find_table(text)
-    headings = read_headings(table, notes)
-    rate_hz = agree(headings.rate_hz, rate_hz)
-    labels = [*headings.labels, *[("", None)] * table.values.shape[1]]
-    columns = [_column(table, position, *labels[position]) for position in range(table.values.shape[1])]
-    columns = _without_text(table, columns)
+def read_delimited(text: Text, rate_hz: float | None, notes: list[str]) -> Contents:
+    sheet = read_sheet(text, notes)
+    return Contents(_signals(sheet, rate_hz, notes), title=sheet.title)
+
+
+def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Signal, ...]:
+    if sheet.rates_hz:  # the user's word is held against the nearest of them
+        given_hz, rate_hz = rate_hz, None
+        agree(min(sheet.rates_hz.values(), key=lambda own_hz: abs(own_hz - (given_hz or 0))), given_hz)
+    rate_hz = agree(sheet.rate_hz, rate_hz)
+    columns = [
+        _column(sheet, position, *label)
+        for position, label in enumerate(sheet.labels)
+        if position not in sheet.bookkeeping
+    ]
+    columns = _without_text(sheet, columns)
     if not columns:
         raise BadInput("it holds no numbers. Export the recording again.")
     longest = max(len(column.values) for column in columns)
-    if longest < len(table.rows):
-        notes.append(f"From line {table.line_numbers[longest]} on there is no number; that is left out.")
+    if longest < len(sheet.values):
+        notes.append(f"From line {sheet.line_numbers[longest]} on there is no number; that is left out.")
     if len(columns) > 1 and _is_counter(columns[0]):
         notes.append("The first column counts the rows, so it is not a signal.")
         del columns[0]
     with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
-        clocks = {
-            column.position: _clock(table, column, rate_hz, notes)
-            for column in columns
-            if _is_clock(column, leading=column is columns[0] and len(columns) > 1)
-        }
+        if sheet.times_s is not None:
+            since_s = _filled(sheet.times_s - np.nan_to_num(sheet.times_s[0]))
+            clocks = {-1: _clock(sheet, _Column(-1, "time", "s", since_s), rate_hz, notes)}
+        else:
+            first = columns[0] if len(columns) > 1 and not sheet.bookkeeping and not sheet.sensors else None
+            clocks = {
+                column.position: _clock(sheet, column, rate_hz, notes)
+                for column in columns
+                if _is_clock(column, leading=column is first)
+            }
     clock = next(iter(clocks.values()), _Clock(rate_hz))
     signals: list[Signal] = []
     for column in columns:
@@ -60,34 +79,52 @@ def read_delimited(text: Text, rate_hz: float | None, notes: list[str]) -> tuple
             clock = clocks[column.position]
             continue
         if clock.rows and len(column.values) > clock.rows:
-            notes.append(f"From line {table.line_numbers[clock.rows]} on there is no time; that is left out.")
+            notes.append(f"From line {sheet.line_numbers[clock.rows]} on there is no time; that is left out.")
         name = column.name or f"column {len(signals) + 1}"
         values = column.values[: clock.rows]
         # A slower signal fills only the top of its column.
-        timed = headings.one_rate or len(values) > FULL_LENGTH * (clock.rows or longest)
-        flaw = _hole(table, column.position, name, values) or clock.flaw
-        signals.append(Signal(name, column.unit, clock.rate_hz if timed else None, values, flaw))
+        timed = sheet.one_rate or len(values) > FULL_LENGTH * (clock.rows or longest)
+        flaw = _hole(sheet, column.position, name, values) or clock.flaw
+        signal = Signal(name, column.unit, _own_rate(sheet, column, clock), values, flaw)
+        if timed:
+            gaps = tuple(gap for gap in clock.gaps if gap.before_sample < len(values))
+            times_s = None if clock.times_s is None else clock.times_s[: len(values)]
+            signal = replace(signal, rate_hz=signal.rate_hz or clock.rate_hz, gaps=gaps, times_s=times_s)
+        signals.append(signal)
     if not signals:
         raise BadInput("it holds times but no signal. Export the recording again.")
     return tuple(signals)
 
 
-def _column(table: Table, position: int, name: str, unit: str | None) -> _Column:
-    values = table.values[:, position]
-    filled = np.flatnonzero(~np.isnan(values))
-    return _Column(position, name, unit, values[: filled[-1] + 1 if len(filled) else 0])
+def _own_rate(sheet: Sheet, column: _Column, clock: _Clock) -> float | None:
+    own_hz = sheet.rates_hz.get(column.position)
+    if own_hz and clock.rate_hz and not clock.flaw and not math.isclose(own_hz, clock.rate_hz, rel_tol=0.05):
+        raise BadInput(
+            f"it states {own_hz:g} Hz for '{column.name}', whose times show {clock.rate_hz:g} Hz. "
+            "Export it again."
+        )
+    return own_hz
 
 
-def _without_text(table: Table, columns: list[_Column]) -> list[_Column]:
+def _column(sheet: Sheet, position: int, name: str, unit: str | None) -> _Column:
+    return _Column(position, name, unit, _filled(sheet.values[:, position]))
+
+
+def _filled(values: Array) -> Array:
+    known = ~np.isnan(values[::-1])
+    return values[: len(values) - int(known.argmax()) if known.any() else 0]
+
+
+def _without_text(sheet: Sheet, columns: list[_Column]) -> list[_Column]:
     """Drop labels, clock times and margins. An empty channel stays, so that others keep their numbers."""
     filled = [column.position for column in columns if len(column.values)]
 
     def is_channel(column: _Column) -> bool:
         if column.unit in SECONDS or is_time(column.name):
             return False
-        if column.unit:
+        if column.unit is not None:
             return True
-        blank = table.cell(0, column.position).casefold() in ("", "nan")
+        blank = sheet.cell(0, column.position).casefold() in ("", "nan")
         return blank and filled[0] < column.position < filled[-1]
 
     return [column for column in columns if len(column.values) or (filled and is_channel(column))]
@@ -107,23 +144,42 @@ def _is_clock(column: _Column, *, leading: bool) -> bool:
     return is_time(column.name) or (leading and rising)
 
 
-def _clock(table: Table, column: _Column, rate_hz: float | None, notes: list[str]) -> _Clock:
+def _clock(sheet: Sheet, column: _Column, rate_hz: float | None, notes: list[str]) -> _Clock:
     times = column.values
     if column.unit is None and not is_time(column.name):
         notes.append("The first column only rises, so it was taken as the time and not as a signal.")
-    flaw = _hole(table, column.position, column.name or "time", times)
+    flaw = _hole(sheet, column.position, column.name or "time", times)
     if not flaw and (row := first_break(times)) is not None:
         flaw = (
             f"the time goes from {times[row - 1]:.10g} to {times[row]:.10g} on line "
-            f"{table.line_numbers[row]}, so the samples are not evenly spaced"
+            f"{sheet.line_numbers[row]}, so the samples are not evenly spaced"
         )
-    return _Clock(rate_of(times, column.unit, rate_hz, notes), len(times), flaw)
+    step = 1 / sheet.rate_hz if sheet.rate_hz and sheet.times_s is not None else None
+    if step and not flaw and (lost := spacing_of(times, step)) and lost.gaps:
+        flaw = f"packets are lost before line {sheet.line_numbers[lost.gaps[0][0]]}"
+    spacing = spacing_of(times, step) if flaw else None
+    if step:
+        found_hz, unit_s = sheet.rate_hz, SECONDS["s"]
+    else:
+        even = np.arange(len(times)) * spacing.step if spacing else times
+        found_hz = rate_of(even, column.unit, rate_hz, notes)
+        unit_s = SECONDS.get(column.unit or "", 0.0)
+    if not found_hz and column.unit is None and len(times) > 1:
+        notes.append("The times have no unit, so the rate is unknown. Head them 'time [ms]', or give ?rate=.")
+    if not spacing:
+        return _Clock(found_hz, len(times), flaw)
+    if found_hz and not unit_s:  # the unit that gave this rate
+        unit_s = min(SECONDS.values(), key=lambda unit_s: abs(math.log(unit_s * spacing.step * found_hz)))
+    if found_hz and not spacing.steady:
+        notes.append("The samples are unevenly spaced, so their rate is a mean.")
+    times_s = (times - times[0]) * unit_s if unit_s else None
+    return _Clock(found_hz, len(times), flaw, spacing.gaps_s(unit_s), times_s)
 
 
-def _hole(table: Table, position: int, name: str, values: Array) -> str | None:
+def _hole(sheet: Sheet, position: int, name: str, values: Array) -> str | None:
     missing = np.flatnonzero(np.isnan(values))
     if not len(missing):
         return None
-    cell = table.cell(int(missing[0]), position)
+    cell = sheet.cell(int(missing[0]), position) if position >= 0 else ""
     found = f"{cell[:30]!r} in place of a number" if cell else "no value"
-    return f"line {table.line_numbers[missing[0]]} has {found} for '{name}'"
+    return f"line {sheet.line_numbers[missing[0]]} has {found} for '{name}'"

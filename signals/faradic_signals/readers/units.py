@@ -15,7 +15,7 @@ _SPELLINGS: dict[str | None, str] = {
     "µs": "us usec microseconds",
     "ns": "",
     "deg": "° degree degrees",
-    "deg/s": "°/s dps",
+    "deg/s": "°/s â°/s º/s deg/sec dps",
     "m/s2": "m/s² m/s^2",
     **dict.fromkeys(("rad", "rad/s", "g", "N", "Nm", "kg", "mm", "mA", "Hz", "rpm", "%"), ""),
     None: "? - a.u. au adc raw count counts lsb unknown",

@@ -1,15 +1,14 @@
-"""One inertial sensor's recording, from a table or from JSON Lines."""
+"""One inertial sensor's recording, from a file of any format."""
 
 from pathlib import Path
 
 from faradic_core import BadInput
-from faradic_signals.readers.content import read_content
-from faradic_signals.readers.imu.json_lines import read_json_lines
 from faradic_signals.readers.imu.options import parse_options
 from faradic_signals.readers.imu.recording import ImuRecording
 from faradic_signals.readers.imu.rows import tidy
-from faradic_signals.readers.imu.tables import read_table
-from faradic_signals.readers.text import decode
+from faradic_signals.readers.imu.tables import read_rows
+from faradic_signals.readers.sheets import any_sheet
+from faradic_signals.readers.source import Source
 
 __all__ = ["ImuRecording", "read_imu"]
 
@@ -21,11 +20,8 @@ def read_imu(spec: str, folder: Path = Path(), *, role: str = "") -> ImuRecordin
     try:
         options = parse_options(query)
         notes: list[str] = []
-        text = decode(read_content(path), notes)
-        if text.lstrip().startswith("{"):
-            rows = read_json_lines(text, options, role, notes)
-        else:
-            rows = read_table(text, options, notes)
+        sheet = any_sheet(Source(path, None, lambda share: None, notes))
+        rows = read_rows(sheet, options, role, notes)
         return tidy(path, rows, options, notes)
     except BadInput as error:
         raise BadInput(f"{path}: {error}") from None

@@ -1,40 +1,43 @@
-"""Tables: ours, MetaWear's and Movella DOT's by their headings, and any other by ?columns=."""
+"""A sensor's columns: by what their dialect or their headings say, or else by ?columns=."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from faradic_core import Array, BadInput
-from faradic_signals.readers.headings import read_headings
 from faradic_signals.readers.imu.options import GRAVITY_M_S2, TO_SI, Options
+from faradic_signals.readers.imu.rotations import quaternions
 from faradic_signals.readers.imu.rows import Rows, stated, w_first
-from faradic_signals.readers.table import find_table
+from faradic_signals.readers.imu.sensors import choose_sensor
 from faradic_signals.readers.units import SECONDS, is_time, standard_unit
+from faradic_signals.readers.vendors import json_lines
+from faradic_signals.readers.vendors.sheet import Sheet
 
-_Labels = Sequence[tuple[str, str | None]]
+_Meaning = tuple[str, str, str | None]  # a kind, an axis and a unit
 _AXES = {"acc": "xyz", "gyr": "xyz", "quat": "wxyz"}
 _NAMED = re.compile(
     r"(acc|gyr|quat)(?:el|eleration|elerometer|o|oscope|ernion)?[ _.-]?([wxyz])(?: *\((.*)\))?"
 )
-_METAWEAR = re.compile(r"([xyz])-axis|([wxyz]) \(number\)")
+_NUMBERED = re.compile(r"(?:.*[_.])?(acc|gyr)(?:el|o)? ([123])")  # a matrix's columns
 _LAYOUTS = {3: ("gyr",), 4: ("quat",), 6: ("acc", "gyr"), 10: ("acc", "gyr", "quat")}
 _HOW = "three of angular rate, six of acceleration and then angular rate, or four of a quaternion"
 
 
-def read_table(text: str, options: Options, notes: list[str]) -> Rows:
-    if options.sensor:
-        raise BadInput("?sensor= is for JSON Lines. In a table, choose the sensor with ?columns=.")
-    table = find_table(text)
-    width = table.values.shape[1]
-    labels = [*read_headings(table, notes).labels, *[("", None)] * width][:width]
+def read_rows(sheet: Sheet, options: Options, role: str, notes: list[str]) -> Rows:
+    width = len(sheet.labels)
+    if sheet.title == json_lines.TITLE and sheet.sensors and (options.columns or options.time is not None):
+        raise BadInput("?columns= and ?time= are for tables. In JSON Lines, choose with ?sensor=.")
+    if options.sensor and (options.columns or not sheet.sensors):
+        raise BadInput("?sensor= is for a file that names its sensors. Here, choose with ?columns= alone.")
     if (last := max(*options.columns, options.time or 0, 0)) >= width:
         option = "columns" if last in options.columns else "time"
         raise BadInput(f"?{option}= names column {last + 1}, but there are only {width}.")
-    meanings = [_meaning(*label) for label in labels]
+    meanings = [_meaning(sheet.roles.get(n, name), unit) for n, (name, unit) in enumerate(sheet.labels)]
+    chosen = _chosen(options.columns) if options.columns else _found(sheet, meanings, options, role, notes)
     parts = {}
-    for kind, columns in (_chosen(options.columns) if options.columns else _headed(meanings)).items():
-        values = table.values[:, columns]
+    for kind, columns in chosen.items():
+        values = sheet.values[:, columns]
         if any(meanings[column][0] not in ("", kind) for column in columns):
             raise BadInput(f"?columns= contradicts the headings. It takes {_HOW}.")
         if kind != "quat":
@@ -43,22 +46,69 @@ def read_table(text: str, options: Options, notes: list[str]) -> Rows:
             axes = "".join(meanings[column][1] for column in columns)
             order = stated("order", axes if axes in ("wxyz", "xyzw") else None, options.order)
             parts[kind] = w_first(values, order, notes)
-    clock = _clock(labels) if options.time is None else options.time
-    if clock is None:
-        return Rows(table.line_numbers, None, None, parts)
-    name, unit = labels[clock]
+    if not options.columns and not {"gyr", "quat"} & set(parts) and (quats := quaternions(sheet)) is not None:
+        parts["quat"] = quats
+    if not parts:
+        raise BadInput(
+            f"no heading names an inertial sensor's column, such as 'gyr_x [rad/s]'. Number them with "
+            f"?columns=: {_HOW}, as in ?columns=28-33&rate=25&gyr_unit=rad/s."
+        )
+    times, unit = _times(sheet, [column for columns in chosen.values() for column in columns], options)
+    rows = len(sheet.values) if times is None else len(times)
+    return Rows(sheet.line_numbers[:rows], times, unit, {kind: part[:rows] for kind, part in parts.items()})
+
+
+def _found(
+    sheet: Sheet, meanings: Sequence[_Meaning], options: Options, role: str, notes: list[str]
+) -> dict[str, list[int]]:
+    if not sheet.sensors:
+        return _headed(meanings)
+    own = sheet.sensors[choose_sensor(list(sheet.sensors), options.sensor, role, notes)]
+    if not sheet.roles:
+        return _chosen(own)
+    return _headed([meaning if column in own else ("", "", None) for column, meaning in enumerate(meanings)])
+
+
+def _times(sheet: Sheet, used: Sequence[int], options: Options) -> tuple[Array | None, str | None]:
+    """The times of the columns that are used, and their unit."""
+    clock = options.time
+    if clock is None and sheet.times_s is not None:
+        return sheet.times_s, "s"
+    if clock is None and sheet.signals:
+        signals = [sheet.signals[column] for column in used]
+        _check_one_rate({(signal.rate_hz, len(signal.values)) for signal in signals})
+        first = signals[0]
+        if first.times_s is not None or first.rate_hz is None:
+            return first.times_s, "s"
+        steps_s = np.full(len(first.values), 1 / first.rate_hz)
+        for gap in first.gaps:
+            steps_s[gap.before_sample] += gap.missing_s or 0
+        return np.cumsum(steps_s) - steps_s[:1], "s"
+    clocks = [n for n, (name, unit) in enumerate(sheet.labels) if unit in SECONDS or is_time(name)]
+    if clock is None and sheet.rates_hz and used:  # each signal follows its own times
+        _check_one_rate({sheet.rates_hz.get(column) for column in used})
+        clocks = [column for column in clocks if column < used[0]][-1:]
+    if clock is None and not clocks:
+        return (np.arange(len(sheet.values)) / sheet.rate_hz, "s") if sheet.rate_hz else (None, None)
+    clock = clocks[0] if clock is None else clock
+    name, unit = sheet.labels[clock]
     if unit is not None and unit not in SECONDS:
         raise BadInput(f"'{name}' is in {unit}, but times are in {', '.join(SECONDS)}. Check ?time=.")
-    return Rows(table.line_numbers, table.values[:, clock], "µs" if name == "SampleTimeFine" else unit, parts)
+    times = sheet.values[:, clock]
+    return (times[: np.isfinite(times).sum()] if sheet.rates_hz else times), unit
 
 
-def _meaning(name: str, unit: str | None) -> tuple[str, str, str | None]:
+def _check_one_rate(timings: Collection[object]) -> None:
+    if len(timings) > 1:
+        raise BadInput("the sensor's signals differ in rate or length. Choose one quantity with ?columns=.")
+
+
+def _meaning(name: str, unit: str | None) -> _Meaning:
     """A column's kind, axis and unit, as far as its heading tells."""
     if match := _NAMED.fullmatch(name.casefold()):
         return match[1], match[2], unit or standard_unit(match[3] or "")
-    if match := _METAWEAR.fullmatch(name.casefold()):
-        kind = "quat" if match[2] else next((kind for kind, units in TO_SI.items() if unit in units), "")
-        return kind, match[1] or match[2], unit
+    if match := _NUMBERED.fullmatch(name.casefold()):
+        return match[1], "xyz"[int(match[2]) - 1], unit
     return "", "", unit
 
 
@@ -69,7 +119,7 @@ def _chosen(columns: Sequence[int]) -> dict[str, list[int]]:
     return {kind: [next(remaining) for _ in _AXES[kind]] for kind in _LAYOUTS[len(columns)]}
 
 
-def _headed(meanings: Sequence[tuple[str, str, str | None]]) -> dict[str, list[int]]:
+def _headed(meanings: Sequence[_Meaning]) -> dict[str, list[int]]:
     names = [f"{kind}_{axis}" for kind, axis, _ in meanings]
     found = {}
     for kind, axes in _AXES.items():
@@ -83,11 +133,6 @@ def _headed(meanings: Sequence[tuple[str, str, str | None]]) -> dict[str, list[i
                     "Correct the headings, or choose with ?columns=."
                 )
         found[kind] = [names.index(name) for name in wanted]
-    if not found:
-        raise BadInput(
-            f"no heading names an inertial sensor's column, such as 'gyr_x [rad/s]'. Number them with "
-            f"?columns=: {_HOW}, as in ?columns=28-33&rate=25&gyr_unit=rad/s."
-        )
     return found
 
 
@@ -108,11 +153,3 @@ def _in_si(kind: str, values: Array, units: list[str | None], options: Options, 
             raise BadInput(f"'{unit}' is not a unit for {kind}_x to {kind}_z. Use {' or '.join(scales)}.")
         factors.append(scales[unit])
     return np.asarray(values * factors)
-
-
-def _clock(labels: _Labels) -> int | None:
-    """The first column of times: in a MetaWear export the epoch, which its sensors share."""
-    for column, (name, unit) in enumerate(labels):
-        if unit in SECONDS or is_time(name) or name == "SampleTimeFine":
-            return column
-    return None
