@@ -157,7 +157,9 @@ def _clock(sheet: Sheet, column: _Column, rate_hz: float | None, notes: list[str
     step = 1 / sheet.rate_hz if sheet.rate_hz and sheet.times_s is not None else None
     if step and not flaw and (lost := spacing_of(times, step)) and lost.gaps:
         flaw = f"packets are lost before line {sheet.line_numbers[lost.gaps[0][0]]}"
-    spacing = spacing_of(times, step) if flaw else None
+    # A device's clock is not rounded, so steps that differ this much are real even if they keep to a line.
+    uneven = sheet.times_s is not None and len(times) > 2 and np.ptp(np.diff(times)) > np.diff(times).mean()
+    spacing = spacing_of(times, step) if flaw or uneven else None
     if step:
         found_hz, unit_s = sheet.rate_hz, SECONDS["s"]
     else:
