@@ -69,6 +69,17 @@ def test_every_way_of_saving_gives_the_same_signals(path, monkeypatch):
         assert np.array_equal([signal.values for signal in signals], MICROVOLTS.T), seed
 
 
+@pytest.mark.parametrize(
+    ("delimiter", "marks"), [(",", ",."), ("\t", ",."), (";", ".,"), (";", "\xa0,"), (";", "'.")]
+)
+def test_thousands_separators_beside_a_decimal_mark(path, delimiter, marks):
+    values = [-1234.5, 2345678.25, 9876.0, 12.5]
+    cells = [f"{value:,.2f}".translate(str.maketrans(",.", marks)) for value in values]
+    rows = (delimiter.join([f'"{cell}"' if delimiter in cell else cell] * 2) for cell in cells)
+    path.write_text("\n".join([f"a{delimiter}b", *rows]), encoding="utf-8")
+    assert [signal.values.tolist() for signal in read_recording(path).signals] == [values] * 2
+
+
 def test_a_code_page_is_never_chosen_silently(path):
     path.write_bytes("\n".join(plain(9)).replace("emg", "Бедро").encode("cp1251"))
     assert "Cyrillic (Windows-1251). If they look wrong" in read_recording(path).notes[0]

@@ -22,6 +22,9 @@ _ALIGNED = "  "  # stands for any run of spaces
 
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[,.]\d{3}")
+_THOUSANDS = re.compile(  # only where the marks cannot be read another way
+    r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+|(?:[ '’]\d{3})+[.,]\d+)", re.ASCII
+)
 _STARTS_NUMERIC = re.compile(r"""[\s,;|"']*[-+]?[.,]?\d""")
 _WORD = re.compile(r'"[^"]*"|\S+(?: [\[(][^\])]*[\])])?')  # a unit stays with its name
 _BLANK = ' \t,;|"'
@@ -42,6 +45,15 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def _ungrouped(cell: str) -> str:
+    """1,234.5 as 1234.5, and 1.234,5 or 1 234,5 as 1234,5."""
+    return re.sub(r"(?<=\d)\D(?=.*\D)", "", cell) if _THOUSANDS.fullmatch(cell) else cell
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [_ungrouped(cell) for cell in split(line, delimiter)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +159,7 @@ def find_table(text: str | Text) -> Table:
 
 def _delimiter(head: Sequence[str], body: Sequence[str]) -> str:
     def numeric_share(delimiter: str) -> float:
-        rows = [[cell for cell in split(line, delimiter) if cell] for line in body]
+        rows = [[cell for cell in _cells(line, delimiter) if cell] for line in body]
         return round(sum(sum(map(is_number, row)) / len(row) for row in rows if row) / len(rows), 1)
 
     present = [mark for mark in "\t;|, " if sum(mark in line.strip(" ") for line in body) > len(body) // 20]
@@ -172,10 +184,10 @@ def _first_row(head: Sequence[str], body: Sequence[str], delimiter: str) -> int:
     def words(cells: Sequence[str]) -> set[int]:
         return {index for index, cell in enumerate(cells) if cell and not is_number(cell)}
 
-    counts = Counter(index for line in body for index in words(split(line, delimiter)))
+    counts = Counter(index for line in body for index in words(_cells(line, delimiter)))
     textual = {index for index, count in counts.items() if count > len(body) / 2}
     for start, line in enumerate(head):
-        cells = split(line, delimiter)
+        cells = _cells(line, delimiter)
         strays = words(cells) - textual
         if 0 not in strays and sum(map(is_number, cells)) >= max(1, len(strays)):
             # A data frame heads its unnamed columns 0, 1, 2.
@@ -189,7 +201,7 @@ def _first_row(head: Sequence[str], body: Sequence[str], delimiter: str) -> int:
 
 def _decimal_comma(sample: Sequence[tuple[int, str]], delimiter: str) -> bool:
     """Whether the file's decimal mark is the comma. A number with the other mark then counts as text."""
-    cells = [(row, cell) for row, line in sample for cell in split(line, delimiter) if is_number(cell)]
+    cells = [(row, cell) for row, line in sample for cell in _cells(line, delimiter) if is_number(cell)]
     commas = [(row, cell) for row, cell in cells if "," in cell]
     points = [(row, cell) for row, cell in cells if "." in cell]
     comma = len(commas) > len(points)
@@ -211,8 +223,8 @@ def _parse(text: Text, rows: _Rows, delimiter: str) -> tuple[Array, Array]:
     most = text.lines - head_numbers[0] + 1
     if width > limits.MAX_CHANNELS or width * most > limits.MAX_VALUES:
         raise BadInput(
-            f"it has over {limits.MAX_CHANNELS} columns or {limits.MAX_VALUES:,} values. Export a shorter part "
-            "or fewer channels, with one sample a row."
+            f"it has over {limits.MAX_CHANNELS} columns or {limits.MAX_VALUES:,} values. Export a "
+            "shorter part or fewer channels, with one sample a row."
         )
     layout = _Layout(delimiter, _decimal_comma(rows.sample(), delimiter), width, head_numbers[0])
     try:
@@ -293,4 +305,5 @@ class _Layout:
 
 
 def _number(cell: str) -> float:
+    cell = _ungrouped(cell)
     return float(cell) if "," not in cell and is_number(cell) else np.nan
