@@ -176,6 +176,20 @@ class Clinic:
                 session, f"{what}.exported", patient_id=patient_id, subject=subject, personal=personal
             )
 
+    def note_record_export(self, what: str, record: Path, planned_name: str, path: Path) -> None:
+        """As `note_export`, under the patient whom the index gives for this record, or else its plan."""
+        entry = self.session_of(record)
+        patient = self.patient(entry.patient_id) if entry else self.patient_known_as(planned_name)
+        self.note_export(what, patient.id if patient else "", subject=entry.id if entry else "", path=path)
+
+    def coded_sessions(self, patient_id: str = "", therapy: str = "") -> list[tuple[str, SessionEntry]]:
+        """For export: each session that matches, after its patient's reference or else id."""
+        query = select(Patient.reference, SessionEntry).join(Patient, Patient.id == SessionEntry.patient_id)
+        wanted = ((SessionEntry.patient_id, patient_id), (SessionEntry.therapy, therapy))
+        query = query.where(*(column == storable(value) for column, value in wanted if value))
+        with self.desk.reading(Right.EXPORT) as session:
+            return [(reference or entry.patient_id, entry) for reference, entry in session.execute(query)]
+
     def sessions(
         self, patient_id: str, therapy: str | None = None, *, simulated: bool | None = None
     ) -> list[SessionEntry]:

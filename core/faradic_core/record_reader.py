@@ -34,6 +34,7 @@ class Record:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.whole = False  # after a full pass: whether the file ended as it should
+        self.read_bytes = 0  # how far the latest pass has come
         try:
             _, _, raw = next(entry for entry in self._scan() if entry[0] == "session")
             version = msgspec.json.decode(raw)["format_version"]
@@ -74,6 +75,7 @@ class Record:
             try:
                 for item in StreamReader(file, validate_crcs=True).records:
                     if isinstance(item, records.Message):
+                        self.read_bytes = file.tell()
                         yield topics[item.channel_id], item.log_time, item.data
                     elif isinstance(item, records.Channel):
                         topics[item.id] = item.topic

@@ -126,6 +126,48 @@ def report(
         write_report(record, out, logged_in)
 
 
+@app.command()
+def export(
+    record: Annotated[Path, typer.Argument(help="A session's .mcap file.")],
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="An .edf, .bdf, .csv or .mat.")],
+    json: Json = False,
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
+) -> None:
+    """Write a session's signals, stimulation and events in a standard format."""
+    from contextlib import nullcontext
+
+    from faradic_core.folders import managed
+    from faradic_ui.cli import exporting
+    from faradic_ui.cli.login import clinic_for
+
+    with clinic_for(operator, password_stdin) if managed() else nullcontext() as logged_in:
+        exporting.export(record, out, json, logged_in)
+
+
+@app.command()
+def results(
+    out: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A .csv or .xlsx.")],
+    records: Annotated[
+        list[Path] | None, typer.Argument(help="Records, or folders of them. By default, the clinic's.")
+    ] = None,
+    patient: Annotated[str | None, typer.Option(help="Only this patient: an id or a reference.")] = None,
+    therapy: Annotated[str | None, typer.Option(help="Only this therapy.")] = None,
+    json: Json = False,
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
+) -> None:
+    """Write a table of results: a row a session, and a column a measure."""
+    from contextlib import nullcontext
+
+    from faradic_core.folders import managed
+    from faradic_ui.cli import exporting
+    from faradic_ui.cli.login import clinic_for
+
+    with clinic_for(operator, password_stdin) if managed() or not records else nullcontext() as opened:
+        exporting.tabulate(records or [], out, patient or "", therapy or "", json, opened)
+
+
 @app.command(
     context_settings={"allow_extra_args": True, "allow_interspersed_args": False},
 )

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QButtonGroup, QListWidget, QStackedWidget, QWidget
 from faradic_ui.formatting import clock_text
 from faradic_ui.report.wording import Wording, date_text
 from faradic_ui.shell.files import choose_file
+from faradic_ui.shell.history.exporting import Exports
 from faradic_ui.shell.history.summary import SessionSummary
 from faradic_ui.shell.history.trends import Trends
 from faradic_ui.shell.services import Services
@@ -34,6 +35,8 @@ class HistoryScreen(QWidget):
         self.sessions.setFixedWidth(340)
         self.sessions.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.sessions.currentRowChanged.connect(self._choose)
+        self.exports = Exports(services, patient.id, lambda: self._entries[self.sessions.currentRow()])
+        self.exports.setFixedWidth(340)
         self.trends = Trends(services)
         self._holder = QStackedWidget()
         self._pages = QStackedWidget()
@@ -51,7 +54,7 @@ class HistoryScreen(QWidget):
         self._message = label(self.tr("Reading the sessions…"), "lead", wrap=True)
         self._message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._body = QWidget()
-        self._body.setLayout(row(self.sessions, (self._pages, 1), spacing=20))
+        self._body.setLayout(row(column((self.sessions, 1), self.exports), (self._pages, 1), spacing=20))
 
         born = self.tr("born {0}").format(patient.born.isoformat()) if patient.born else ""
         details = "  ·  ".join(filter(None, (self.tr("History"), patient.reference, born)))
@@ -78,6 +81,7 @@ class HistoryScreen(QWidget):
             return
         for each in self._for_treating:
             each.setVisible(services.allows("TREAT"))
+        self.exports.setVisible(services.allows("EXPORT"))
         services.data.run(
             self,
             lambda: services.clinic().sessions(patient_id),

@@ -1,0 +1,1 @@
+"""Sessions and their results as standard files. Nothing here imports Qt."""
