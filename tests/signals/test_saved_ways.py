@@ -80,6 +80,11 @@ def test_thousands_separators_beside_a_decimal_mark(path, delimiter, marks):
     assert [signal.values.tolist() for signal in read_recording(path).signals] == [values] * 2
 
 
+def test_a_column_of_text_is_not_dropped_silently(path):
+    path.write_text("left,right\n0.1,0.2 mV\n0.3,0.4 mV\n")
+    assert "'right' holds no numbers, only text such as '0.2 mV'." in read_recording(path).notes
+
+
 def test_a_code_page_is_never_chosen_silently(path):
     path.write_bytes("\n".join(plain(9)).replace("emg", "Бедро").encode("cp1251"))
     assert "Cyrillic (Windows-1251). If they look wrong" in read_recording(path).notes[0]

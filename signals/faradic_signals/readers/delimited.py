@@ -52,6 +52,9 @@ def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Sig
         for position, label in enumerate(sheet.labels)
         if position not in sheet.bookkeeping
     ]
+    for column in columns:
+        if column.name and not len(column.values) and (cell := sheet.cell(0, column.position)):
+            notes.append(f"'{column.name}' holds no numbers, only text such as {cell[:30]!r}.")
     columns = _without_text(sheet, columns)
     if not columns:
         raise BadInput("it holds no numbers. Export the recording again.")
