@@ -28,9 +28,6 @@ class Timeline:
         start_s = None
         for entry in (found[0] for field in fields for found in re.finditer(rb"[^\0]+", field.rstrip(b"\0"))):
             when, *texts = entry.split(b"\x14")
-            if start_s is None and len(texts) > 3 and not texts[0] and _TIMES.fullmatch(texts[1]):
-                # Nihon Kohden leaves out the zero that ends the record's own time.
-                start_s, (when, *texts) = float(when), texts[1:]
             if not (times := _TIMES.fullmatch(when)):
                 raise ValueError("an annotation without a time")
             onset_s = float(times[1])

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from faradic_core import Array, BadInput
+from faradic_signals.readers import content
 from faradic_signals.readers.binary import check_size, missing_flaw, rates_agree
-from faradic_signals.readers.content import read_content
-from faradic_signals.readers.limits import MAX_CHANNELS
+from faradic_signals.readers.limits import MAX_CHANNELS, MAX_MATLAB_BYTES
+from faradic_signals.readers.matlab_export import read_export
 from faradic_signals.readers.matlab_load import load_matlab
 from faradic_signals.readers.recording import FULL_LENGTH, Signal
 from faradic_signals.readers.source import Contents, Source
@@ -26,10 +27,10 @@ _NAMES = ("description", "labels", "label", "names", "name", "channels", "channe
 _LEAST_SAMPLES = 32  # with no rate of its own, a shorter vector is a list of settings or marks
 
 
-def is_matlab(content: bytes) -> bool:
+def is_matlab(head: bytes) -> bool:
     # The version and byte-order mark tell it from a text export whose title begins alike.
-    return content.startswith(b"MATLAB") and (
-        content[124:128] in (b"\0\1IM", b"\1\0MI") or bool(re.match(rb"MATLAB \d\.\d MAT-file", content))
+    return head.startswith(b"MATLAB") and (
+        head[124:128] in (b"\0\1IM", b"\1\0MI") or bool(re.match(rb"MATLAB \d\.\d MAT-file", head))
     )
 
 
@@ -73,16 +74,22 @@ class _Scope:
 
 
 def read_matlab(source: Source) -> Contents:
-    variables = load_matlab(read_content(source.path))
-    source.progress(0.8)
+    content.check_size(content.size_of(source.path), MAX_MATLAB_BYTES)
+    variables = load_matlab(content.read_head(source.path, MAX_MATLAB_BYTES))
+    source.progress(0.5)
+    found = (read_export if "faradic_export" in variables else _read_any)(variables, source)
+    if not found.signals:
+        raise BadInput("it holds no signal. Save each channel as a numeric vector, and the rate in Hz as Fs.")
+    rates_agree(found.signals, source.rate_hz)
+    return found
+
+
+def _read_any(variables: dict[str, Any], source: Source) -> Contents:
     scopes: list[_Scope] = []
     with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
         _gather(variables, "", None, scopes, source.notes)
         check_size(sum(len(table) for scope in scopes for table in scope.tables.values()), 0)
         signals = _signals(scopes, source)
-    if not signals:
-        raise BadInput("it holds no signal. Save each channel as a numeric vector, and the rate in Hz as Fs.")
-    rates_agree(signals, source.rate_hz)
     otb = {"Data", "Description", "SamplingFrequency"} <= variables.keys()
     return Contents(tuple(signals), title="OTBioLab MATLAB export" if otb else "")
 

@@ -57,7 +57,7 @@ def load_matlab(content: bytes) -> dict[str, Any]:
     try:
         plain = False
         if 0 not in content[:4]:  # version 4 has neither compression nor nesting
-            sizes = _Sizes({b"IM": "<", b"MI": ">"}[content[126:128]])
+            sizes = _Sizes({b"IM": "<", b"MI": ">"}[content[126:128]], len(content))
             sizes.check(memoryview(content)[128:])
             plain = sizes.plain
         variables = _here(content) if plain else _in_child(content)
@@ -94,9 +94,10 @@ def _in_child(content: bytes) -> dict[str, Any]:
 class _Sizes:
     """Checks that every array holds as much as it declares, and that together they are within the limits."""
 
-    def __init__(self, order: str) -> None:
+    def __init__(self, order: str, file_bytes: int) -> None:
         self.plain = True
         self._order = order
+        self._most_values = max(MAX_MATLAB_VALUES, file_bytes // 4)
         self._unpacked = self._values = self._elements_seen = 0
 
     def check(self, body: memoryview) -> None:
@@ -159,9 +160,9 @@ class _Sizes:
             raise ValueError("not the shape declared")
         self.plain &= len(body) % 8 == 0 and len(shape) > 1 and _is_plain(parts, flags, count)
         self._values += count
-        if self._values > MAX_MATLAB_VALUES:
+        if self._values > self._most_values:
             raise BadInput(
-                f"it holds over {MAX_MATLAB_VALUES:,} values. Save a shorter part, or fewer channels."
+                f"it holds over {self._most_values:,} values. Save a shorter part, or fewer channels."
             )
 
 
