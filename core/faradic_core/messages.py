@@ -178,6 +178,7 @@ class TherapyDescription(Message, frozen=True, kw_only=True):
     settings_schema: dict[str, Any]
     demo: dict[str, Any]
     presets: tuple[Preset, ...] = ()
+    analysis_schema: dict[str, Any] | None = None
 
 
 class DriverDescription(Message, frozen=True, kw_only=True):

@@ -48,12 +48,19 @@ def option(
     *,
     metavar: str = "",
     positional: bool = False,
+    title: str = "",
+    fills: Literal["file", "files", "rate", "unit", "channel", "channels"] | None = None,
+    roles: Sequence[str] = (),
 ) -> Any:
     """An option of `faradic analyze`: `rate: Annotated[float, option("...", (1, 1e6), metavar="HZ")]`.
 
     It is a flag unless `positional`. Its value comes as text, so a number is not strict.
+    `title` names it in the window. `fills` says what the window gives it from the chosen recording: its path,
+    the rate or unit that the user supplied, or the number from 1 of the ticked channel, or a list of them.
+    "files" is a dict from each of `roles` to a path, which may end in `?rate=HZ`.
     """
-    return _field(between, {"metavar": metavar, "positional": positional}, description=description)
+    extra = {"metavar": metavar, "positional": positional, "fills": fills, "roles": list(roles)}
+    return _field(between, extra, title=title, description=description)
 
 
 def _field(between: tuple[float, float] | None, extra: dict[str, Any], **given: Any) -> Any:

@@ -99,6 +99,7 @@ def _describe_therapy(plugin: Plugin) -> m.TherapyDescription:
         settings_schema=therapy.settings.model_json_schema(),
         demo=dict(therapy.demo),
         presets=therapy.presets,
+        analysis_schema=therapy.analysis.model_json_schema() if therapy.analysis else None,
     )
 
 

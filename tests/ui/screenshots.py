@@ -16,11 +16,12 @@ from faradic_ui.shell.session.screen import SessionScreen
 from faradic_ui.theme import LIGHT, theme
 from tests.real import faradic
 from tests.ui import driving as d
+from tests.ui.test_analysis import analysed, opened_file, write_emg
 from tests.ui.visits import press, start_session, until
 
 
 @pytest.mark.timeout(900)
-def test_every_screen(qtbot, window):
+def test_every_screen(qtbot, window, tmp_path):
     folder = Path(os.environ["SCREENSHOTS"])
     folder.mkdir(parents=True, exist_ok=True)
 
@@ -82,6 +83,12 @@ def test_every_screen(qtbot, window):
     shoot("10-summary", settle_ms=4000)
     window.show_history(first.visit.patient)
     shoot("11-history", settle_ms=4000)
+    analysis = opened_file(qtbot, window, write_emg(tmp_path / "curls.csv"), "atc_fes")
+    d.fill(qtbot, analysis, "rate", 1000)
+    analysed(qtbot, analysis)
+    shoot("13-analysis-results")
+    analysis.tabs.setCurrentIndex(0)
+    shoot("12-analysis")
     assert faradic("report", live.record, "-o", folder / "report.pdf").returncode == 0
     subprocess.run(["pdftoppm", "-r", "60", "-png", folder / "report.pdf", folder / "report"], check=True)
 

@@ -31,15 +31,22 @@ class Analysis(Model):
             "The recording, with at least four repetitions and rests between them.",
             positional=True,
             metavar="FILE",
+            fills="file",
         ),
     ]
     rate: Annotated[
-        float | None, option("The sampling rate, if the file does not state it.", metavar="HZ"), Field(gt=0)
+        float | None,
+        option("The sampling rate, if the file does not state it.", metavar="HZ", fills="rate"),
+        Field(gt=0),
     ] = None
-    unit: Annotated[str | None, option("V, mV, uV or nV, if the file does not state it.")] = None
+    unit: Annotated[str | None, option("V, mV, uV or nV, if the file does not state it.", fills="unit")] = (
+        None
+    )
     inputs: Annotated[
         list[Annotated[int, Field(ge=1)]],
-        option("The inputs to use, by number from 1. Left out, all that hold EMG.", metavar="N"),
+        option(
+            "The inputs to use, by number from 1. Left out, all that hold EMG.", metavar="N", fills="channels"
+        ),
     ] = []
     group_factor: Annotated[
         float,

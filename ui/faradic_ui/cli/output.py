@@ -54,8 +54,12 @@ def prints_aside() -> Iterator[None]:
         os.close(kept)
 
 
+def json_bytes(document: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(plain(document))) + b"\n"
+
+
 def print_json(document: object) -> None:
-    sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(plain(document))) + b"\n")
+    sys.stdout.buffer.write(json_bytes(document))
     sys.stdout.flush()
 
 

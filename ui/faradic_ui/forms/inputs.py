@@ -118,7 +118,7 @@ class PathLine(Line):
         if self.schema["format"] == "directory-path":
             dialog.setFileMode(QFileDialog.FileMode.Directory)
         dialog.fileSelected.connect(self.line.setText)
-        dialog.open()
+        dialog.show()  # not modal, so that STOP stays within reach
 
 
 class _SteadyCombo(QComboBox):

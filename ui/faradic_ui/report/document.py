@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from faradic_core.plan import ChannelLimits, SessionLimits
 from faradic_core.screening import CHECKLIST
-from faradic_core.views import Table
+from faradic_core.views import Measure, Table, View
 from faradic_ui.formatting import clock_text, measure_text, number_text
 from faradic_ui.report.digest import Digest
 from faradic_ui.report.pages import SMALL, STRONG, TITLE, Pages
@@ -49,10 +49,10 @@ def _value_text(value: object) -> str:
     return "–" if value is None else str(value)
 
 
-def _flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flattened(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in values.items():
         if isinstance(value, dict) and value:
-            yield from _flattened(value, f"{prefix}{key}.")
+            yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", _value_text(value)
 
@@ -63,6 +63,24 @@ def _limit_rows(model: type[ChannelLimits | SessionLimits], *columns: dict[str, 
         if any(key in column for column in columns):
             title = f"{field.title} ({unit})" if unit else str(field.title)
             yield [title, *(_value_text(column.get(key)) for column in columns)]
+
+
+def _grid(pages: Pages, columns: list[str], rows: list[list[str]]) -> None:
+    for start in range(1, max(2, len(columns)), MOST_COLUMNS - 1):
+        head, *body = ([*row[:1], *row[start : start + MOST_COLUMNS - 1]] for row in (columns, *rows))
+        longest = (max(len(row[i]) for row in (head, *body) if i < len(row)) for i in range(len(head)))
+        if head:
+            pages.table(head, body, [min(max(length, 8), 30) + 2 for length in longest])
+
+
+def print_results(pages: Pages, measures: Sequence[Measure], views: Sequence[View]) -> None:
+    pages.table((), [(measure.label, measure_text(measure)) for measure in measures], (1, 1))
+    for view in views:
+        if isinstance(view, Table):
+            pages.heading(view.title, STRONG)
+            _grid(pages, list(view.columns), [[number_text(cell) for cell in row] for row in view.rows])
+        else:
+            pages.view(view)
 
 
 class Document(VisitWording):
@@ -97,13 +115,6 @@ class Document(VisitWording):
     def _facts(self, *rows: tuple[str, str]) -> None:
         self._pages.table((), [row for row in rows if row[1]], FACT_SHARES)
 
-    def _grid(self, columns: list[str], rows: list[list[str]]) -> None:
-        for start in range(1, max(2, len(columns)), MOST_COLUMNS - 1):
-            head, *body = ([*row[:1], *row[start : start + MOST_COLUMNS - 1]] for row in (columns, *rows))
-            longest = (max(len(row[i]) for row in (head, *body) if i < len(row)) for i in range(len(head)))
-            if head:
-                self._pages.table(head, body, [min(max(length, 8), 30) + 2 for length in longest])
-
     def _overview(self) -> None:
         digest, subject, end = self._digest, self._subject, self._digest.end
         self._pages.text(self.tr("Session report"), TITLE)
@@ -132,13 +143,7 @@ class Document(VisitWording):
         if not (results and (results.measures or results.views)):
             pages.text(self.tr("The therapy left no results."))
             return
-        pages.table((), [(measure.label, measure_text(measure)) for measure in results.measures], (1, 1))
-        for view in self.result_views(self._digest):
-            if isinstance(view, Table):
-                pages.heading(view.title, STRONG)
-                self._grid(list(view.columns), [[number_text(cell) for cell in row] for row in view.rows])
-            else:
-                pages.view(view)
+        print_results(pages, results.measures, self.result_views(self._digest))
 
     def _visit(self) -> None:
         subject, pages = self._subject, self._pages
@@ -213,7 +218,11 @@ class Document(VisitWording):
     def _limits(self) -> None:
         channels = self._plan.get("channels", {})
         self._pages.heading(self.tr("Limits"))
-        self._grid([self.tr("Prescribed"), *channels], list(_limit_rows(ChannelLimits, *channels.values())))
+        _grid(
+            self._pages,
+            [self.tr("Prescribed"), *channels],
+            list(_limit_rows(ChannelLimits, *channels.values())),
+        )
         rows = [(title, value) for title, value in _limit_rows(SessionLimits, self._plan.get("limits", {}))]
         for name, c in self._opened.channels.items():
             most = f"{c.max_current_ma:g} mA, {c.max_pulse_width_us:g} µs"
@@ -228,7 +237,7 @@ class Document(VisitWording):
     def _settings(self) -> None:
         pages, header = self._pages, self._digest.header
         pages.heading(self.tr("Settings"))
-        pages.table((), list(_flattened(self._plan.get("settings", {}))), FACT_SHARES)
+        pages.table((), list(flattened(self._plan.get("settings", {}))), FACT_SHARES)
         pages.text(self.tr("Any setting not listed had the therapy's default."), SMALL)
         versions = {str(self._plan.get("therapy")): self._opened.therapy_version, **header.versions}
         pages.heading(self.tr("Source"))

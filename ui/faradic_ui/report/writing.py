@@ -24,16 +24,23 @@ def write_report(
     if out.suffix.lower() != ".pdf" or os.path.realpath(out) == os.path.realpath(record):
         raise BadInput(f"-o: {out} is no name for the report. Give a new one that ends in .pdf.")
     digest = read_digest(record)
-    if not QApplication.instance():
-        os.environ.pop("QT_QPA_PLATFORMTHEME", None)  # a desktop's theme wants a display
-        # Windows needs no display, and has no fonts offscreen.
-        QApplication(["faradic", "-platform", "windows" if sys.platform == "win32" else "offscreen"])
+    start_painting()
     named = str(digest.header.plan.get("patient", ""))
     if subject is None:
         subject = (
             _audited_subject(clinic, record, named, out) if clinic else _subject_if_listed(record, named)
         )
-    content = Document(digest, subject, record.name).pdf()
+    write_whole(out, Document(digest, subject, record.name).pdf())
+
+
+def start_painting() -> None:
+    if not QApplication.instance():
+        os.environ.pop("QT_QPA_PLATFORMTHEME", None)  # a desktop's theme wants a display
+        # Windows needs no display, and has no fonts offscreen.
+        QApplication(["faradic", "-platform", "windows" if sys.platform == "win32" else "offscreen"])
+
+
+def write_whole(out: Path, content: bytes) -> None:
     try:
         with tempfile.TemporaryDirectory(dir=out.parent, prefix=".faradic-") as folder:
             with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
@@ -62,9 +69,7 @@ def _subject_if_listed(record: Path, planned_name: str) -> Subject:
 
 
 def _audited_subject(clinic: "Clinic", record: Path, planned_name: str, out: Path) -> Subject:
-    entry = clinic.session_of(record)
-    patient = clinic.patient(entry.patient_id) if entry else clinic.patient_known_as(planned_name)
-    clinic.note_export("report", patient.id if patient else "", subject=entry.id if entry else "", path=out)
+    clinic.note_record_export("report", record, planned_name, out)
     return subject_of(clinic, record, planned_name)
 
 

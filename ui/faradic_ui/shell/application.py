@@ -18,7 +18,7 @@ from faradic_ui.shell.services import Services
 from faradic_ui.shell.window import MainWindow
 from faradic_ui.theme import DARK, LIGHT, theme
 
-_LATER = ("faradic_ui.shell.session.screen", "faradic_ui.shell.history")
+_LATER = ("faradic_ui.shell.session.screen", "faradic_ui.shell.history", "faradic_ui.shell.analysis.screen")
 
 
 def open_shell() -> int:

@@ -21,6 +21,7 @@ from faradic_ui.widgets import button, column, label, literal, row, set_kind
 
 if TYPE_CHECKING:
     from faradic_clinic import Patient
+    from faradic_ui.shell.analysis.screen import AnalysisScreen
     from faradic_ui.shell.session.screen import SessionScreen
 
 FRAME_MS = 30
@@ -39,6 +40,7 @@ class MainWindow(QWidget):
         self._leaving = False
         self._history: QWidget | None = None
         self._admin: QWidget | None = None
+        self.analysis: AnalysisScreen | None = None
         self.lock = Lock(services, self)
         self._tabbed: list[QWidget] = []
 
@@ -52,12 +54,14 @@ class MainWindow(QWidget):
         self.theme_button.setToolTip(self.theme_button.accessibleName())
         self.stop_button = StopButton(services.front)
         self.admin_button = button(self.tr("Administration"), self.show_administration)
+        self.analysis_button = button(self.tr("Analyse a recording"), self.show_analysis)
         self.account_button = AccountButton(services, self.lock)
         self.lock_button = button(self.tr("Lock"), self.lock.lock)
         self._brand = label("Faradic", "title")
         self._brand.setIndent(12)
         self.tools = row(
             self.tile_button,
+            self.analysis_button,
             self.admin_button,
             self.account_button,
             self.lock_button,
@@ -135,6 +139,15 @@ class MainWindow(QWidget):
             self._offer_closing(self.tr("Close the administration"), self._close_administration)
         self.show_page(self._admin)
 
+    def show_analysis(self) -> None:
+        from faradic_ui.shell.analysis.screen import AnalysisScreen
+
+        if self.analysis is None:
+            self.analysis = AnalysisScreen(self.services)
+            self.add_page(self.analysis, self.tr("Analysis"))
+            self._offer_closing(self.tr("Close the analysis"), self._close_analysis)
+        self.show_page(self.analysis)
+
     def closeEvent(self, event: QCloseEvent) -> None:
         """Stop first. The window stays until every session has closed and been saved."""
         front = self.services.front
@@ -183,6 +196,7 @@ class MainWindow(QWidget):
         """Only the sessions pass from one operator to the next."""
         self._close_history()
         self._close_administration()
+        self._close_analysis()
         self.flow.start_afresh()
 
     def _offer_closing(self, name: str, close: Callable[[], None]) -> None:
@@ -194,6 +208,11 @@ class MainWindow(QWidget):
         if self._admin:
             self.remove_page(self._admin)
             self._admin = None
+
+    def _close_analysis(self) -> None:
+        if page := self.analysis:
+            self.analysis = None
+            self.remove_page(page)
 
     def _close_history(self) -> None:
         if self._history:
@@ -219,6 +238,8 @@ class MainWindow(QWidget):
         page = self._tabbed[self.tabs.currentIndex()]
         tiled = self.tile_button.isChecked() and len(self.sessions) > 1
         self.tile_button.setVisible(len(self.sessions) > 1 and not self.services.locked)
+        # Only beside the first tab, so that it takes no room from the sessions' tabs.
+        self.analysis_button.setVisible(page is self.flow and not self.services.locked)
         if page not in self.sessions:
             self._stack.setCurrentWidget(page)
             return

@@ -49,6 +49,7 @@ class Grid(QTableView):
         self.setTabKeyNavigation(False)
         self._cells = _Cells(self)
         self._needed_px: list[int] = []
+        self._slack_px: list[int] = []
         self._row_px = round(2.2 * look.text_px)
         self.setModel(self._cells)
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
@@ -73,8 +74,8 @@ class Grid(QTableView):
             raise Undrawable(QCoreApplication.translate("views", "A row does not match the table's columns."))
         self.ensurePolished()
         metrics = self.fontMetrics()
-        sampled = (view.columns, *view.rows[:_ROWS_ON_SHOW], *view.rows[-_ROWS_ON_SHOW:])
-        self._needed_px = [
+        sampled = (*view.rows[:_ROWS_ON_SHOW], *view.rows[-_ROWS_ON_SHOW:])
+        cells_px = [
             24 + max(metrics.horizontalAdvance(_cell_text(cell)[:60]) for cell in cells)
             for cells in zip(*sampled, strict=True)
         ]
@@ -83,6 +84,14 @@ class Grid(QTableView):
         self._cells.view = view
         self._cells.endResetModel()
         self.verticalScrollBar().setValue(position)
+        # A heading has a font of its own, and does not wrap.
+        heads_px = [
+            min(self.horizontalHeader().sectionSizeHint(i), 3 * _WRAPPED_PX) for i in range(len(cells_px))
+        ]
+        self._needed_px = list(map(max, heads_px, cells_px))
+        self._slack_px = [
+            max(0, cell - max(head, _WRAPPED_PX)) for head, cell in zip(heads_px, cells_px, strict=True)
+        ]
         self._share_width()
 
     def height_for(self, width: float) -> float:
@@ -95,7 +104,7 @@ class Grid(QTableView):
 
     def _share_width(self) -> None:
         spare = self.viewport().width() - sum(self._needed_px)
-        slack = [max(0, needed - _WRAPPED_PX) for needed in self._needed_px]
+        slack = self._slack_px
         squeeze = min(1.0, max(0, -spare) / max(1, sum(slack)))
         for column, needed in enumerate(self._needed_px):
             self.setColumnWidth(column, int(needed - squeeze * slack[column]) + max(0, spare) // len(slack))

@@ -37,6 +37,9 @@ class AnalysisOptions(Model):
             f"A file for each sensor. The roles are {', '.join(_ROLES)}. What a file does not "
             "state follows its name, as in 'right_thigh=ride.csv?columns=28-33&rate=25&gyr_unit=rad/s'.",
             metavar="ROLE=FILE",
+            title="Sensors",
+            fills="files",
+            roles=_ROLES,
         ),
     ] = {}
 
@@ -166,7 +169,9 @@ def _cadence_plot(motions: Mapping[str, Motion], lead: str) -> TimePlot:
         shared = motions[lead].covers(motion.revolutions_s).any()
         middles_s = motion.revolutions_s.mean(axis=1) - (motions[lead] if shared else motion).times_s[0]
         series.append(Series(_label(role), middles_s, motion.cadences_rpm, "points", muted=role != lead))
-    return TimePlot(key="cadence", title="Cadence of each revolution", series=tuple(series), y_label="rpm")
+    return TimePlot(
+        key="cadence", title="Cadence of each revolution", series=tuple(series), y_label="Cadence (rpm)"
+    )
 
 
 def _cycle_plot(cycles: Mapping[str, Array]) -> Iterator[XYPlot]:
@@ -180,7 +185,7 @@ def _cycle_plot(cycles: Mapping[str, Array]) -> Iterator[XYPlot]:
                 if not name.endswith("knee")
             ),
             x_label="Revolution (%)",
-            y_label="Angle about its mean (deg)",
+            y_label="From the mean (deg)",
         )
 
 

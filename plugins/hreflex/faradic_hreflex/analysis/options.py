@@ -18,6 +18,7 @@ class AnalysisOptions(Model):
             "or a table of amplitudes.",
             positional=True,
             metavar="FILE",
+            fills="file",
         ),
     ]
     m_window: Annotated[
@@ -26,16 +27,24 @@ class AnalysisOptions(Model):
             "The M-wave's window, in ms after the stimulus. Left out, 8 to 20, "
             "or 4 to 20 if the wave comes early.",
             metavar="FROM TO",
+            title="M window",
         ),
     ] = None
     h_window: Annotated[
         tuple[float, float] | None,
-        option("The reflex's window, in ms after the stimulus. Left out, 25 to 50.", metavar="FROM TO"),
+        option(
+            "The reflex's window, in ms after the stimulus. Left out, 25 to 50.",
+            metavar="FROM TO",
+            title="H window",
+        ),
     ] = None
     rate: Annotated[
-        float | None, option("The sampling rate, if the file does not state it.", (500, 1e6), metavar="HZ")
+        float | None,
+        option("The sampling rate, if the file does not state it.", (500, 1e6), metavar="HZ", fills="rate"),
     ] = None
-    unit: Annotated[str | None, option("V, mV, uV or nV, if the file does not state it.")] = None
+    unit: Annotated[str | None, option("V, mV, uV or nV, if the file does not state it.", fills="unit")] = (
+        None
+    )
     stimulus_at: Annotated[
         float | None,
         option(
@@ -46,7 +55,11 @@ class AnalysisOptions(Model):
     ] = None
     emg: Annotated[
         str | None,
-        option("A continuous recording's muscle, by name or number. Left out, the first.", metavar="COLUMN"),
+        option(
+            "A continuous recording's muscle, by name or number. Left out, the first.",
+            metavar="COLUMN",
+            fills="channel",
+        ),
     ] = None
     trigger: Annotated[
         str | None,

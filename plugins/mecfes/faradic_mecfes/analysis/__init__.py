@@ -36,18 +36,24 @@ class AnalysisOptions(Model):
     """Find the stimulation pulses in an EMG recording, and the voluntary contractions under them."""
 
     file: Annotated[
-        Path, option("The raw EMG, as delimited text or a MATLAB file.", positional=True, metavar="FILE")
+        Path,
+        option(
+            "The raw EMG, as delimited text or a MATLAB file.", positional=True, metavar="FILE", fills="file"
+        ),
     ]
     rate: Annotated[
-        float | None, option("The sampling rate, where the file has none.", metavar="HZ"), Field(gt=0)
+        float | None,
+        option("The sampling rate, where the file has none.", metavar="HZ", fills="rate"),
+        Field(gt=0),
     ] = None
-    unit: Annotated[str | None, option("V, mV, uV or nV, where the file has none.")] = None
+    unit: Annotated[str | None, option("V, mV, uV or nV, where the file has none.", fills="unit")] = None
     channel: Annotated[
         str | None,
         option(
             "The one channel to use, by name or by number from 1. Left out, all are listed, "
             "and the first is given in full.",
             metavar="NAME",
+            fills="channel",
         ),
         Field(coerce_numbers_to_str=True),
     ] = None

@@ -22,16 +22,28 @@ class AnalysisOptions(Model):
             f"A file for each sensor. The roles are {', '.join(ROLES)}. What a file does not "
             "state follows its name, as in 'trunk=lap.csv?columns=8-13&gyr_unit=deg/s&axes=-x,-y,z'.",
             metavar="ROLE=FILE",
+            title="Sensors",
+            fills="files",
+            roles=ROLES,
         ),
     ] = {}
     pool_m: Annotated[
-        float | None, option("The length of a lap in metres, which anchors the speed.", (5, 100))
+        float | None,
+        option("The length of a lap in metres, which anchors the speed.", (5, 100), title="Pool length"),
     ] = None
-    zero: Annotated[bool, option("Take a joint that hangs nearly straight at the wall as 0.")] = True
+    zero: Annotated[
+        bool, option("Take a joint that hangs nearly straight at the wall as 0.", title="Zero the joints")
+    ] = True
     share_percent: Annotated[
-        float, option("The share of its usual roll for a kick."), Field(gt=0, le=100)
+        float,
+        option("The share of its usual roll for a kick.", title="Share of the roll (%)"),
+        Field(gt=0, le=100),
     ] = 50
-    rate_deg_s: Annotated[float, option("How fast the roll must return for a kick.", (5, 200))] = 25.0
-    swap: Annotated[bool, option("Swap the left and the right kick.")] = False
-    lap_times: Annotated[Path | None, option("A table of date, mode and seconds.", metavar="FILE")] = None
+    rate_deg_s: Annotated[
+        float, option("How fast the roll must return for a kick.", (5, 200), title="Roll rate (deg/s)")
+    ] = 25.0
+    swap: Annotated[bool, option("Swap the left and the right kick.", title="Swap sides")] = False
+    lap_times: Annotated[
+        Path | None, option("A table of date, mode and seconds.", metavar="FILE", title="Lap times")
+    ] = None
     baseline: Annotated[str | None, option("The mode without support, if its name does not say so.")] = None

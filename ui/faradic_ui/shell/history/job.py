@@ -1,5 +1,6 @@
 """Reading records and painting reports happen in child processes: a thread would compete with STOP."""
 
+import atexit
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +10,7 @@ from PySide6.QtCore import QCoreApplication, QObject, QProcess, QProcessEnvironm
 from shiboken6 import isValid
 
 LOW_PRIORITY = getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10)
+EXIT_PATIENCE_MS = 60_000  # for a file that is being written
 
 
 class Job(QProcess):
@@ -27,6 +29,7 @@ class Job(QProcess):
         super().__init__(QCoreApplication.instance())  # dying with the owner would wait for the process
         self._owner: QObject | None = owner
         self._done, self._failed = done, failed
+        self.outlives_owner = outlives_owner
         environment = QProcessEnvironment.systemEnvironment()
         environment.insert("PYTHONIOENCODING", "utf-8")
         environment.insert("OPENBLAS_NUM_THREADS", "1")
@@ -45,6 +48,13 @@ class Job(QProcess):
         self._owner = None
         if isValid(self):
             self.kill()
+
+    def end(self) -> None:
+        """At exit. Only what was to outlive its owner may finish."""
+        self._owner = None
+        if not (self.outlives_owner and self.waitForFinished(EXIT_PATIENCE_MS)):
+            self.kill()
+            self.waitForFinished()
 
     def _give_way(self) -> None:
         with suppress(psutil.Error):
@@ -69,3 +79,10 @@ class Job(QProcess):
             self._failed(said[-1].removeprefix("faradic: "))
         else:
             self._failed(self.tr("The record could not be processed. It may be damaged."))
+
+
+@atexit.register  # after PySide's own, so it runs before the application and its children are destroyed
+def _end_all() -> None:
+    if application := QCoreApplication.instance():
+        for job in application.findChildren(Job):
+            job.end()

@@ -1,0 +1,1 @@
+"""Analyse a recording. This file imports nothing, since the child process needs no widgets."""
