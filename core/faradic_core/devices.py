@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Protocol, get_args, runtime_checkable
+from typing import Literal, Protocol, runtime_checkable
 from urllib.parse import unquote
 
 import numpy as np
@@ -288,13 +288,8 @@ class Address:
 
     def read_options(self, model: type[M]) -> M:
         """The options as `model`, or BadInput naming the wrong one. Names and choices may be in any case."""
-        options = dict(self.options)
-        for key, declared in model.model_fields.items():
-            if key.lower() in options:
-                given = options.pop(key.lower())
-                choices = [each for each in get_args(declared.annotation) if isinstance(each, str)]
-                alike = [each for each in choices if each.casefold() == str(given).casefold()]
-                options[key] = alike[0] if len(alike) == 1 else given
+        keys = {key.lower(): key for key in model.model_fields}
+        options = {keys.get(key, key): value for key, value in self.options.items()}
         return validate(model, options, f"devices.{self.role}: option ")
 
     def refuse(self, problem: str) -> BadInput:

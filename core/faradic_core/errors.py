@@ -35,37 +35,46 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def validate(model: type[M], values: Mapping[str, Any], prefix: str = "") -> M:
     """Build `model`, or raise BadInput with one `key: problem` line for each wrong key.
 
-    A number given as text may have a decimal comma, unless that could mark thousands.
+    A choice may be in any letter case. A number given as text may have a decimal comma, unless that could
+    mark thousands.
     """
     try:
         return model.model_validate(values)
     except ValidationError as error:
         problems = error.errors()
+    except UnicodeEncodeError as error:  # pydantic cannot word a refusal that quotes such text
+        raise BadInput(f"{prefix}{error.object!r:.80} holds bytes that are not text. Type it again.") from None
     mended = values
     for problem in problems:
-        text = problem["input"]
-        if problem["type"] == "float_parsing" and _has_decimal_comma(text):
-            mended = _with_point(mended, problem["loc"], text)
+        if isinstance(text := problem["input"], str) and (meant := _meant(problem, text)):
+            mended = _replaced(mended, problem["loc"], text, meant)
     if mended is not values and repr(mended) != repr(values):
         return validate(model, mended, prefix)
     raise BadInput("\n".join(dict.fromkeys(_explain(model, problem, prefix) for problem in problems)))
 
 
-def _has_decimal_comma(text: object) -> bool:
-    text = str(text).strip()
-    return bool(_DECIMAL_COMMA.fullmatch(text)) and not _THOUSANDS.fullmatch(text)
+def _meant(problem: Mapping[str, Any], text: str) -> str | None:
+    """The one thing that this refused text can mean, if there is one."""
+    if problem["type"] == "float_parsing":
+        plain = _DECIMAL_COMMA.fullmatch(text.strip()) and not _THOUSANDS.fullmatch(text.strip())
+        return text.replace(",", ".") if plain else None
+    if problem["type"] == "literal_error":
+        choices = re.findall("'([^']*)'", problem["ctx"]["expected"])
+        alike = [choice for choice in choices if choice.casefold() == text.casefold()]
+        return alike[0] if len(alike) == 1 else None
+    return None
 
 
-def _with_point(value: Any, path: Sequence[int | str], text: str) -> Any:
-    """A copy in which `text`, at `path`, has a decimal point."""
+def _replaced(value: Any, path: Sequence[int | str], old: str, new: str) -> Any:
+    """A copy with `new` in place of `old` at `path`."""
     if isinstance(value, str) or not path:
-        return text.replace(",", ".") if str(value) == text else value
+        return new if isinstance(value, str) and value == old else value
     key, *rest = path
     if isinstance(value, Mapping) and key in value:
-        return {**value, key: _with_point(value[key], rest, text)}
+        return {**value, key: _replaced(value[key], rest, old, new)}
     if isinstance(value, list | tuple) and isinstance(key, int):
-        return [_with_point(item, rest, text) if at == key else item for at, item in enumerate(value)]
-    return _with_point(value, rest, text)  # the path also names the members of unions
+        return [_replaced(item, rest, old, new) if at == key else item for at, item in enumerate(value)]
+    return _replaced(value, rest, old, new)  # the path also names the members of unions
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any], prefix: str) -> str:

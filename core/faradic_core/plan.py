@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+import msgspec
+from pydantic import Field, field_validator, model_validator
 
 from faradic_core.errors import BadInput, Model, validate
 from faradic_core.toml_text import parse_toml
@@ -76,6 +77,17 @@ class Plan(Model):
     screening: Screening = Screening()
     settings: dict[str, Any] = {}
     seed: int = Field(default=0, ge=0, lt=2**32)
+
+    @field_validator("settings")
+    @classmethod
+    def _can_be_sent(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """They cross to the therapy's process before it can check them."""
+        for key, value in settings.items():
+            try:
+                msgspec.msgpack.encode(value, enc_hook=str)
+            except (OverflowError, RecursionError):
+                raise ValueError(f"{key} holds too large a number, or is nested too deep. Mend it.") from None
+        return settings
 
     @model_validator(mode="after")
     def _one_channel_an_output(self) -> Self:

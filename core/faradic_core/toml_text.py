@@ -36,8 +36,14 @@ def parse_toml(content: bytes, name: str) -> dict[str, Any]:
 
 def _parse_code_page(content: bytes, name: str) -> dict[str, Any]:
     """A file does not say which code page it is in. Numbers and comments mean the same in all of them."""
+    text = content.decode("utf-8", "replace")
+    if "\ufffd" not in _STRING_OR_COMMENT.sub(lambda match: "" if match[0][0] == "#" else match[0], text):
+        return _parse(text, name)
     text = content.decode("cp1252", "replace")
-    values = _parse(text, name)
+    try:
+        values = _parse(text, name)
+    except BadInput as error:  # in some code pages, half a letter looks like a backslash
+        raise BadInput(f"{error} The file is not UTF-8, which may be the cause. {_SAVE_AS}") from None
     central = _parse(content.decode("cp1250", "replace"), name)
     doubtful = [values[key] for key in _IDENTITIES if values.get(key) != central.get(key)]
     words = [match for match in _STRING_OR_COMMENT.finditer(text) if match[0][0] != "#"]

@@ -47,6 +47,10 @@ def test_a_slip_is_refused_with_its_line_and_cure(line, cure):
     assert cure in str(refusal.value)
 
 
+def test_a_stray_byte_in_a_comment_leaves_the_rest_as_utf8():
+    assert parse_toml(b"# \xb5s\n" + 'patient = "P-ü1"'.encode(), "It") == {"patient": "P-ü1"}
+
+
 def test_what_is_right_is_left_alone():
     text = r"""
         a = 'file:C:\temp\new.txt'

@@ -102,7 +102,8 @@ class Recording:
             raise BadInput(
                 f"{rows:,} rows of {width} columns are more than the {MAX_STREAM_VALUES:,} values that a "
                 f"session can play or an analysis can take, which is "
-                f"{MAX_STREAM_VALUES / width / rate_hz:,.0f} s of this file. Export a shorter part, or fewer channels."
+                f"{MAX_STREAM_VALUES / width / rate_hz:,.0f} s of this file. "
+                "Export a shorter part, or fewer channels."
             )
         values = np.zeros((rows, width), np.float32)
         units = ["unused"] * width

@@ -99,7 +99,8 @@ def _row(number: int, signal: Signal) -> list[str]:
     gaps = str(len(signal.gaps) or "")
     if lost_s := sum(gap.missing_s or 0 for gap in signal.gaps):
         gaps += f" ({lost_s:.3g} s)"
-    return [str(number), signal.name, signal.unit or "?", rate, str(len(signal.values)), length, gaps]
+    unit = "?" if signal.unit is None else signal.unit
+    return [str(number), signal.name, unit, rate, str(len(signal.values)), length, gaps]
 
 
 def _print(recording: Recording, notes: list[str]) -> None:
