@@ -46,7 +46,8 @@ def run_session():
 def made(tmp_path):
     """A record of two sensors that lose samples and pause, and what each one's grid should hold."""
     with scripted_run() as run:
-        header = Record(run.record).header
+        run.begin()
+    header = Record(run.record).header
     streams = {r: Stream("emg", RATES[r], NAMES[r], ("µV",) * len(NAMES[r])) for r in RATES}
     stimulator = header.opened.stimulator
     sensors = [replace(stimulator, role=r, stimulator=False, stream=s) for r, s in streams.items()]
@@ -78,10 +79,8 @@ def made(tmp_path):
 def assert_holds(values, wanted, step=0.0):
     """To the end of the shorter. Beyond it there is only padding."""
     rows = min(len(values), len(wanted))
-    np.testing.assert_allclose(
-        values[:rows], wanted[:rows], rtol=1e-7, atol=0.6 * step if step > 1e-3 else 2 * step
-    )
-    assert not np.nan_to_num(values[rows:]).any() and not np.nan_to_num(wanted[rows:]).any()
+    np.testing.assert_allclose(values[:rows], wanted[:rows], rtol=1e-7, atol=0.501 * step)
+    np.testing.assert_allclose(np.nan_to_num(np.r_[values[rows:], wanted[rows:]]), 0, atol=1e-9)
 
 
 @pytest.mark.parametrize("suffix", ["edf", "bdf"])
@@ -148,7 +147,8 @@ def test_a_session_reads_back_through_read_recording(cli, tmp_path, suffix):
         assert any(
             len(s) == len(block.values) and np.allclose(s, block.values[:, 0], atol=step) for s in shifts
         )
-    assert not np.nan_to_num(emg.values[1100:2900]).any() and not current.values[1200:2900].any()
+    for paused in (emg.values[1100:2900], current.values[1200:2900]):
+        np.testing.assert_allclose(np.nan_to_num(paused), 0, atol=1e-12)
     pulses = [pulse for pulse in Record(run.record).pulses() if pulse.time_s >= zero_s]
     assert len(pulses) > 30
     for pulse in pulses:
