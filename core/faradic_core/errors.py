@@ -43,7 +43,9 @@ def validate(model: type[M], values: Mapping[str, Any], prefix: str = "") -> M:
     except ValidationError as error:
         problems = error.errors()
     except UnicodeEncodeError as error:  # pydantic cannot word a refusal that quotes such text
-        raise BadInput(f"{prefix}{error.object!r:.80} holds bytes that are not text. Type it again.") from None
+        raise BadInput(
+            f"{prefix}{error.object!r:.80} holds bytes that are not text. Type it again."
+        ) from None
     mended = values
     for problem in problems:
         if isinstance(text := problem["input"], str) and (meant := _meant(problem, text)):

@@ -6,6 +6,7 @@ import msgspec
 
 from faradic_core import messages as m
 from faradic_core.data import Data, encode
+from faradic_core.errors import BadInput
 from faradic_core.plugins import Plugin
 from faradic_core.record_reader import Record
 from faradic_core.rig import decode_from_worker, expect
@@ -44,8 +45,16 @@ def _asked(raw: bytes) -> str:
 
 
 def replay(path: Path, plugin: Plugin | None = None) -> Replay:
-    record = Record(path)
-    ask = TherapyHost(plugin).answer
+    record, host = Record(path), TherapyHost(plugin)
+    if not isinstance(record.header.plan.get("therapy"), str):
+        raise BadInput(f"{path} is damaged: its plan names no therapy. Use another copy.")
+
+    def ask(question: bytes) -> bytes:
+        try:
+            return host.answer(question)
+        except msgspec.DecodeError as error:
+            raise BadInput(f"{path} is damaged: {error}. Use another copy.") from None
+
     therapy = expect(m.TherapyDescription, ask, m.Load("therapy", record.header.plan["therapy"]), "therapy: ")
     requests = pulses = 0
     difference = ""

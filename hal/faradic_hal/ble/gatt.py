@@ -116,6 +116,8 @@ class GattEmulator(Emulator):
                 return
             place = len(self.output)  # an answer goes ahead of the notifications that its request causes
             try:
+                if op not in _NEEDS:
+                    raise GattError("no such request")
                 answer = self._serve(Op(op), uuid, value, now_s)
             except GattError as error:
                 answer = encode(Op.ERROR, uuid, str(error).encode())

@@ -65,7 +65,9 @@ def _read_table(path: Path, options: Options) -> tuple[Stream, list[str]]:
 
 
 def _read_imu(path: Path, address: Address) -> tuple[Stream, list[str]]:
-    query = urlencode({key: value for key, value in address.options.items() if key != "kind"}, errors="replace")
+    query = urlencode(
+        {key: value for key, value in address.options.items() if key != "kind"}, errors="replace"
+    )
     recording = read_imu(f"{path.name}?{query}", path.parent, role=address.role)
     # A session would take the line that bridges a gap for real movement.
     if len(gaps_s := recording.gaps_s):
