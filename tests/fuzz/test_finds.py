@@ -1,0 +1,45 @@
+"""Inputs that once crashed a parser."""
+
+import pytest
+
+from faradic_core import BadInput, Plan, validate
+from faradic_hal.ble import frames
+from faradic_hal.dot import codec as dot
+from tests.fuzz.targets import TARGETS
+from tests.fuzz.targets.devices import new_wire
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("op", [0, frames.Op.NOTIFY])
+def test_an_emulator_refuses_what_is_no_bluetooth_request(op):
+    emulator = new_wire("dot").emulator
+    emulator.receive(frames.encode(op, dot.BATTERY), 0.0)
+    assert frames.Decoder().feed(bytes(emulator.output)) == [
+        (frames.Op.ERROR, dot.BATTERY, b"no such request")
+    ]
+
+
+def test_a_setting_too_large_to_send_is_refused():
+    plan = {"therapy": "any", "patient": "P-001", "devices": {}, "settings": {"gain": [10**20]}}
+    with pytest.raises(BadInput, match="gain holds too large a number"):
+        validate(Plan, plan | {"channels": {"quad": {"output": 1, "max_current_ma": 20}}})
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("licence/grant", b"0.1", b"\xff", "not text"),
+        ("read/options", b"kind=emg&rate=50&columns=1&unit=uV", b"kind=imu&rate=\xff", "rate"),
+        ("record/replay", b'"therapy":"mecfes"', b'"x":1', "names no therapy"),
+        ("record/replay", b"\xa5Setup", b"\xa5Other", "is damaged"),
+    ],
+)
+def test_damage_is_refused_in_words(name, old, new, words):
+    seed = TARGETS[name].seeds()[0]
+    assert old in seed
+    with pytest.raises(BadInput, match=words):
+        TARGETS[name].run(seed.replace(old, new))
