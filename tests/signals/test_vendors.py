@@ -163,3 +163,15 @@ def test_an_inertial_sensor_in_a_matlab_file(tmp_path):
 def test_a_file_that_contradicts_itself_is_refused(file, text, words):
     with pytest.raises(BadInput, match=words):
         read_recording(file(text))
+
+
+def test_a_workbook_keeps_its_dialect(tmp_path):
+    from openpyxl import Workbook
+
+    for name, text in (("imu", XSENS), ("sweeps", CADWELL)):
+        book = Workbook()
+        for line in text.splitlines():
+            book.active.append(line.split(","))
+        book.save(tmp_path / name)
+    assert np.abs(read_imu("imu", tmp_path).quat[0]) == pytest.approx([0.5**0.5, 0, 0, 0.5**0.5])
+    assert read_evoked(tmp_path / "sweeps", []).intensities.tolist() == [5, 12]

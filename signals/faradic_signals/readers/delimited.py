@@ -67,6 +67,8 @@ def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Sig
     with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
         if sheet.times_s is not None:
             since_s = _filled(sheet.times_s - np.nan_to_num(sheet.times_s[0]))
+            if not len(since_s):
+                raise BadInput("its times are not plain numbers. Save them with no unit or separators.")
             clocks = {-1: _clock(sheet, _Column(-1, "time", "s", since_s), rate_hz, notes)}
         else:
             first = columns[0] if len(columns) > 1 and not sheet.bookkeeping and not sheet.sensors else None
@@ -87,7 +89,7 @@ def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Sig
         values = column.values[: clock.rows]
         # A slower signal fills only the top of its column.
         timed = sheet.one_rate or len(values) > FULL_LENGTH * (clock.rows or longest)
-        flaw = _hole(sheet, column.position, name, values) or clock.flaw
+        flaw = _hole(sheet, column.position, name, values) or _cut_by_text(sheet, column, name) or clock.flaw
         signal = Signal(name, column.unit, _own_rate(sheet, column, clock), values, flaw)
         if timed:
             gaps = tuple(gap for gap in clock.gaps if gap.before_sample < len(values))
@@ -179,6 +181,16 @@ def _clock(sheet: Sheet, column: _Column, rate_hz: float | None, notes: list[str
         notes.append("The samples are unevenly spaced, so their rate is a mean.")
     times_s = (times - times[0]) * unit_s if unit_s else None
     return _Clock(found_hz, len(times), flaw, spacing.gaps_s(unit_s), times_s)
+
+
+def _cut_by_text(sheet: Sheet, column: _Column, name: str) -> str | None:
+    """A slower signal ends in empty cells, and a footer has no numbers beside it."""
+    row = len(column.values)
+    if row == len(sheet.values) or np.isnan(sheet.values[row]).all():
+        return None
+    if (cell := sheet.cell(row, column.position)).casefold() in ("", "nan"):
+        return None
+    return f"line {sheet.line_numbers[row]} has {cell[:30]!r} in place of a number for '{name}'"
 
 
 def _hole(sheet: Sheet, position: int, name: str, values: Array) -> str | None:

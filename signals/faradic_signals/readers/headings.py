@@ -18,9 +18,27 @@ MAX_LABEL_CHARS = 200
 
 
 def heading(table: Table) -> list[str]:
-    """The cells of the last line above the numbers."""
+    """The cells of the last line above the numbers. A row of units joins the names above it."""
     lines = _lines(table)
+    if _has_units(lines):
+        units = map(standard_unit, lines[1] + [""] * len(lines[0]))
+        pairs = zip(lines[0], units, strict=False)
+        return [f"{name} [{unit}]" if unit and not split_label(name)[1] else name for name, unit in pairs]
     return lines[-1] if lines else []
+
+
+def check_first_row(table: Table) -> None:
+    """A first row with a spoilt first cell must not pass for a title."""
+    cells = heading(table)
+    if sum(map(is_number, cells)) == len(cells) - 1 == table.values.shape[1] - 1 > 0:
+        raise BadInput(
+            f"line {table.last_preamble_line} has '{cells[0]:.20}' among numbers, so it is "
+            "neither names nor samples. Correct or remove it."
+        )
+
+
+def _has_units(lines: Sequence[Sequence[str]]) -> bool:
+    return len(lines) == 2 and len(lines[0]) >= len(lines[1]) > 0 and all(map(is_unit, lines[1]))
 
 
 def _lines(table: Table) -> list[list[str]]:
@@ -32,17 +50,13 @@ def read_labels(table: Table, notes: list[str]) -> list[tuple[str, str | None]]:
     """Each column's name and unit, as far as they go."""
     lines = _lines(table)
     units: list[str] = []
-    if len(lines) == 2 and len(lines[0]) >= len(lines[1]) and all(map(is_unit, lines[1])):
+    if _has_units(lines):
         units = lines.pop()
     if not lines:
         return []
     cells = lines[-1]
     if any(is_number(cell) and not cell.isdigit() for cell in cells[1:]):
-        if sum(map(is_number, cells)) == len(cells) - 1 == table.values.shape[1] - 1:
-            raise BadInput(
-                f"line {table.last_preamble_line} has '{cells[0]:.20}' among numbers, so it is "
-                "neither names nor samples. Correct or remove it."
-            )
+        check_first_row(table)
         cells = []
     filled = int(np.isfinite(table.values[0]).sum())
     spaced = table.delimiter.startswith(" ")

@@ -1,22 +1,43 @@
 """Any file as columns, for the readers that choose among them by heading or by number."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from faradic_core import BadInput
-from faradic_signals.readers import limits
+from faradic_signals.readers import limits, xlsx
 from faradic_signals.readers.content import read_head
 from faradic_signals.readers.formats import FORMATS, format_of
 from faradic_signals.readers.source import Contents, Source
-from faradic_signals.readers.text import open_text
+from faradic_signals.readers.text import Text, open_text
 from faradic_signals.readers.vendors import read_sheet
 from faradic_signals.readers.vendors.sheet import Sheet
 
 
 def written_sheet(source: Source, *, evoked: bool = False) -> Sheet | None:
     """None for a format that holds signals, and not rows."""
-    if format_of(read_head(source.path)) is not FORMATS[-1]:
+    head = read_head(source.path)
+    if xlsx.is_workbook(head):
+        return _only_sheet(source, evoked)
+    if format_of(head) is not FORMATS[-1]:
         return None
     return read_sheet(open_text(source.path, source.notes, source.progress), source.notes, evoked=evoked)
+
+
+def _only_sheet(source: Source, evoked: bool) -> Sheet | None:
+    """None for a workbook with several tables, which is read as signals."""
+    sheets: list[Sheet] = []
+
+    def keep(text: Text, part: Source) -> Contents:
+        sheets.append(read_sheet(text, part.notes, evoked=evoked))
+        return Contents(())
+
+    notes: list[str] = []
+    xlsx.read_workbook(replace(source, notes=notes), keep)
+    if len(sheets) > 1:
+        return None
+    source.notes.extend(notes)
+    return sheets[0]
 
 
 def any_sheet(source: Source) -> Sheet:

@@ -7,7 +7,7 @@ import numpy as np
 
 from faradic_core import Array, BadInput, Stream
 from faradic_signals.orientation import ACC, GYR, QUAT
-from faradic_signals.readers.recording import MAX_STREAM_VALUES
+from faradic_signals.readers.limits import MAX_STREAM_VALUES
 
 GAP_S = 0.5  # a shorter stall is bridged without a word
 

@@ -24,11 +24,12 @@ _OF_TABLES = (biometrics, delsys, xsens_mt, movella_dot, witmotion, metawear)
 
 def read_sheet(text: Text, notes: list[str], *, evoked: bool = False) -> Sheet:
     """With `evoked`, the user has said that these are responses, so less is needed to see sweeps."""
+    sheet: Sheet | None
     head = text.block(0)
     for whole in _OF_TEXT:
         if whole.recognise(head):
-            sheet: Sheet = whole.read(text)
-            return sheet
+            found: Sheet = whole.read(text)
+            return found
     table = find_table(text)
     with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
         for dialect in _OF_TABLES:

@@ -3,7 +3,7 @@
 import re
 
 from faradic_core import BadInput
-from faradic_signals.readers.headings import MAX_LABEL_CHARS
+from faradic_signals.readers.headings import MAX_LABEL_CHARS, check_first_row
 from faradic_signals.readers.table import Table
 from faradic_signals.readers.units import standard_unit
 from faradic_signals.readers.vendors.sheet import Label, Sheet, number
@@ -26,6 +26,7 @@ def read(table: Table, notes: list[str]) -> Sheet | None:
                 rate_hz = number(rate[1]) or None
     if not labels:
         return None
+    check_first_row(table)
     if len(labels) > table.values.shape[1]:
         raise BadInput(
             f"it describes {len(labels)} channels but has {table.values.shape[1]} columns. Export it again."

@@ -12,20 +12,22 @@ from faradic_signals.readers.units import MILLIVOLTS, split_label
 from faradic_signals.readers.vendors.sheet import Sheet, number
 
 TITLE = "Cadwell"
-_LABELS = re.compile(r"""^[ "',;\t]{0,99}trace label""", re.IGNORECASE | re.MULTILINE)
+_MARK = re.compile(r"""(?:^|[,;\t"])trace (?:label|data)\b""", re.IGNORECASE | re.MULTILINE)
 _DATA = re.compile(
     r"""^([ "',;\t]{0,99})(trace data[^,;\t|\n]{0,99})([,;\t|])""", re.IGNORECASE | re.MULTILINE
 )
 
 
 def recognise(head: str) -> bool:
-    return "trace " in head.lower() and bool(_LABELS.search(head) or _DATA.search(head))
+    return "trace " in head.lower() and bool(_MARK.search(head) or _DATA.search(head))
 
 
 def read(source: Text) -> Sheet:
     text = source.whole()
     if not (start := _DATA.search(text)):
-        raise BadInput("this Cadwell export has no 'Trace Data' row. Export it again, with its traces.")
+        raise BadInput(
+            "this Cadwell export has no 'Trace Data' row at its left edge. Export it again, with its traces."
+        )
     above = text[: start.start()].split("\n")
     rows = ([cell for cell in split(line[:100_000], start[3]) if cell] for line in above)
     header = {cells[0].casefold(): cells[1:] for cells in rows if cells}

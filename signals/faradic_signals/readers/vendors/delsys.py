@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from faradic_core import BadInput
-from faradic_signals.readers.headings import MAX_LABEL_CHARS, heading
+from faradic_signals.readers.headings import MAX_LABEL_CHARS, check_first_row, heading
 from faradic_signals.readers.table import Table
 from faradic_signals.readers.units import SECONDS, split_label, standard_unit
 from faradic_signals.readers.vendors.sheet import Label, Sheet, number
@@ -23,9 +23,11 @@ def read(table: Table, notes: list[str]) -> Sheet | None:
     described = [found for found in map(_SIGNAL.search, lines) if found]
     if not described:
         return None
-    labels: list[Label] = [split_label(cell) for cell in heading(table)[: table.values.shape[1]]]
+    check_first_row(table)
+    cells = heading(table)[: table.values.shape[1]]
+    labels: list[Label] = [split_label(cell) for cell in cells]
     columns = [index for index, (name, unit) in enumerate(labels) if name and unit not in SECONDS]
-    names = [" ".join(heading(table)[column].split()).casefold() for column in columns]
+    names = [" ".join(labels[column][0].split()).casefold() for column in columns]
     by_name = {found[1].casefold(): found for found in described}
     if names != [found[1].casefold() for found in described]:  # columns were moved or removed
         if not names or not set(names) <= set(by_name):

@@ -17,18 +17,22 @@ from faradic_signals.readers.units import split_label
 from faradic_signals.readers.vendors.sheet import Label, Sheet
 
 TITLE = "JSON Lines"
+_OBJECT = re.compile(r'^[ \t[]*\{\s*"[^"\n]*"\s*:', re.MULTILINE)
+_REMARK = re.compile(r"\s*(#|//|```)")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _Key = tuple[str, int]  # a name, and the place in its list from 1, or 0 for a lone number
 
 
 def recognise(head: str) -> bool:
-    return head.lstrip().startswith("{")
+    """Also below a title, and in an array, which must not pass for a table."""
+    return head.lstrip().startswith("{") or bool(_OBJECT.search(head, 0, 2000))
 
 
 def read(text: Text) -> Sheet:
     if text.lines > limits.MAX_JSON_LINES:
         raise BadInput(f"it has over {limits.MAX_JSON_LINES:,} lines of JSON. Export a shorter part.")
-    lines = {number: line for number, line in enumerate(text.whole().split("\n"), 1) if line.strip()}
+    every = enumerate(text.whole().split("\n"), 1)
+    lines = {number: line for number, line in every if line.strip(" \t[]") and not _REMARK.match(line)}
     columns: dict[_Key, np.ndarray] = {}
     for row, (number, line) in enumerate(lines.items()):
         if not row % 4096:
@@ -44,13 +48,15 @@ def read(text: Text) -> Sheet:
                 "its first line is no JSON object of numbers with more to follow. "
                 "Write one sample on each line."
             )
+    if not columns:
+        raise BadInput("its JSON holds no numbers. Write one sample on each line.")
     labels: list[Label] = []
     lists: dict[str, list[int]] = {}
-    for column, (key, place) in enumerate(columns):
-        name, unit = split_label(key)
+    for column, (label, place) in enumerate(columns):
+        name, unit = split_label(label)
         labels.append((f"{name} {place}" if place else name, unit))
         if place:
-            lists.setdefault(key, []).append(column)
+            lists.setdefault(label, []).append(column)
     sensors = {key: found for key, found in lists.items() if len(found) == 4}
     return Sheet(
         TITLE, labels, np.column_stack(list(columns.values())), np.array(list(lines)), sensors=sensors

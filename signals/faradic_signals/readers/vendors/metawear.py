@@ -9,7 +9,7 @@ from faradic_signals.readers.table import Table
 from faradic_signals.readers.units import SECONDS, split_label
 from faradic_signals.readers.vendors.sheet import RATIO, Label, Sheet
 
-_AXIS = re.compile(r"([xyz])-axis(?: \((.*)\))?|([wxyz]) \(number\)", re.IGNORECASE)
+_AXIS = re.compile(r"([xyz])[- _]axis(?: \((.*)\))?|([wxyz]) \(number\)", re.IGNORECASE)
 _TIME = re.compile(r"(epoc|time|elapsed)")
 _KINDS = {"g": "acc", "m/s2": "acc", "deg/s": "gyr", "rad/s": "gyr"}
 
@@ -32,7 +32,7 @@ def read(table: Table, notes: list[str]) -> Sheet | None:
             labels[column] = name[:6], axis[2]
     # The epoch is shared by the sensors of a trial, so it aligns their files.
     times_s = table.values[:, clock] * SECONDS[labels[clock][1] or "s"]
-    if times.get("elapsed", clock) != clock and np.mean(np.r_[np.diff(times_s), 1] == 0) >= 0.5:
+    if times.get("elapsed", clock) != clock and np.mean(np.r_[np.abs(np.diff(times_s)), 1] > 0) <= 0.5:
         times_s = table.values[:, times["elapsed"]]
-        notes.append("The epoch has been rounded, so the elapsed time was used. It does not align files.")
+        notes.append("The epoch is rounded or spoilt, so the elapsed time was used. It cannot align files.")
     return Sheet.of(table, "MetaWear", labels, times_s=times_s, roles=roles, bookkeeping=set(times.values()))

@@ -13,7 +13,7 @@ from faradic_signals.readers.vendors.sheet import Sheet, unwrapped
 
 def read(table: Table, notes: list[str]) -> Sheet | None:
     cells = heading(table)[: table.values.shape[1]]
-    names = [cell.casefold() for cell in cells]
+    names = [xsens.plain(cell) for cell in cells]
     if xsens.CLOCK not in names:
         return None
     if not any("devicetag" in line.casefold() for line in table.preamble):

@@ -13,6 +13,10 @@ _ANGLES = {"roll": "euler_x", "pitch": "euler_y", "yaw": "euler_z"}
 _UNITS = {"acc": "m/s2", "freeacc": "m/s2", "euler": "deg", "quat": RATIO, "mat": RATIO, "dq": RATIO}
 
 
+def plain(cell: str) -> str:
+    return re.sub(r"[ _]", "", split_label(cell)[0].casefold())
+
+
 def columns(cells: Sequence[str], gyr_unit: str) -> tuple[list[Label], dict[int, str], set[int]]:
     """Their labels, their roles, and those that are not signals."""
     units = _UNITS | {"gyr": gyr_unit}
@@ -23,11 +27,11 @@ def columns(cells: Sequence[str], gyr_unit: str) -> tuple[list[Label], dict[int,
             name, unit, role = cell, None, f"mat_{matrix[1]}{matrix[2]}"
         else:
             name, unit = split_label(cell)
-            role = _ANGLES.get(name.casefold(), name.casefold())
+            role = _ANGLES.get(name.casefold(), name.casefold().replace(" ", "_"))
         if re.fullmatch("quat_q[0-3]", role):
             role = "quat_" + "wxyz"[int(role[-1])]
-        if role == COUNTER or _DATES.fullmatch(role):
+        if plain(name) in (COUNTER, CLOCK) or _DATES.fullmatch(role):
             bookkeeping.add(column)
         roles[column] = role
-        labels.append((name, unit or units.get(role.partition("_")[0])))
+        labels.append((name, unit or units.get(role.replace("free_", "free").partition("_")[0])))
     return labels, roles, bookkeeping

@@ -15,9 +15,9 @@ _TICKS_HZ = 10_000
 
 def read(table: Table, notes: list[str]) -> Sheet | None:
     cells = heading(table)[: table.values.shape[1]]
-    names = [cell.casefold() for cell in cells]
+    names = [xsens.plain(cell) for cell in cells]
     remarked = any(line.lstrip(" \t,;\"'").startswith("//") for line in table.preamble)
-    if xsens.COUNTER not in names or not (remarked or {"mat[1][1]", "utc_nano", "quat_q0"} & set(names)):
+    if xsens.COUNTER not in names or not (remarked or {"mat[1]", "utcnano", "quatq0"} & set(names)):
         return None
     rates = (_RATE.search(line[:MAX_LABEL_CHARS]) for line in table.preamble)
     rate_hz = next((number(rate[1]) or None for rate in rates if rate), None)
