@@ -19,7 +19,7 @@ from faradic_signals.readers.vendors import (
 from faradic_signals.readers.vendors.sheet import Sheet
 
 _OF_TEXT = (json_lines, cadwell)  # these are not plain tables under a heading
-_OF_TABLES = (biometrics, delsys, xsens_mt, movella_dot, witmotion, metawear)
+_OF_TABLES = (biometrics.read, delsys.read, xsens_mt.read, movella_dot.read, witmotion.read, metawear.read)
 
 
 def read_sheet(text: Text, notes: list[str], *, evoked: bool = False) -> Sheet:
@@ -32,8 +32,8 @@ def read_sheet(text: Text, notes: list[str], *, evoked: bool = False) -> Sheet:
             return found
     table = find_table(text)
     with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
-        for dialect in _OF_TABLES:
-            if sheet := dialect.read(table, notes):
+        for read in _OF_TABLES:
+            if sheet := read(table, notes):
                 return sheet
         if sheet := sweeps.read(table, notes, expected=evoked):
             return sheet
