@@ -184,7 +184,8 @@ class Cartesian(Drawing):
         wanted = [[left - side, right + side], [low - margin, high + margin + headroom]]
         if wanted != self.box.targetRange():
             # Ticks such as 76000 or 0.0005 would run into the axis's name.
-            digits = max(len(f"{low:.0f}"), len(f"{high:.0f}"), 3 - math.floor(math.log10(high - low or 1)))
+            decimals = -math.floor(math.log10(np.clip(high - low, 1e-9, 1)))
+            digits = max(len(f"{low:.0f}"), len(f"{high:.0f}"), 3 + decimals)
             self._axes["left"].setWidth((4.6 + 0.65 * min(max(digits - 4, 0), 4)) * self.look.text_px)
             self.box.setRange(xRange=wanted[0], yRange=wanted[1], padding=0)
 

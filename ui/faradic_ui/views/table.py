@@ -1,7 +1,7 @@
 """A read-only table, which formats only the cells on show."""
 
 from PySide6.QtCore import QAbstractTableModel, QCoreApplication, QModelIndex, QPersistentModelIndex, Qt
-from PySide6.QtGui import QResizeEvent
+from PySide6.QtGui import QFontMetrics, QResizeEvent
 from PySide6.QtWidgets import QTableView
 
 from faradic_core import Table
@@ -50,6 +50,7 @@ class Grid(QTableView):
         self._cells = _Cells(self)
         self._needed_px: list[int] = []
         self._slack_px: list[int] = []
+        self._heading = QFontMetrics(look.font())
         self._row_px = round(2.2 * look.text_px)
         self.setModel(self._cells)
         self.setSelectionMode(QTableView.SelectionMode.NoSelection)
@@ -85,9 +86,7 @@ class Grid(QTableView):
         self._cells.endResetModel()
         self.verticalScrollBar().setValue(position)
         # A heading has a font of its own, and does not wrap.
-        heads_px = [
-            min(self.horizontalHeader().sectionSizeHint(i), 3 * _WRAPPED_PX) for i in range(len(cells_px))
-        ]
+        heads_px = [18 + self._heading.horizontalAdvance(title[:60]) for title in view.columns]
         self._needed_px = list(map(max, heads_px, cells_px))
         self._slack_px = [
             max(0, cell - max(head, _WRAPPED_PX)) for head, cell in zip(heads_px, cells_px, strict=True)

@@ -42,7 +42,7 @@ class Options(QWidget):
             paths = {role: {"type": "string", "format": "path"} for role in roles}
             hint = self.tr(
                 "A file for each. The ticks do not apply: what a file does not state follows its name, "
-                "as in ride.csv?columns=2-7&gyr_unit=rad/s."
+                "as in ride.csv?columns=2-7&gyr_unit=rad/s. Those columns count from the file's first, times included."
             )
             group = {"title": title_of(key, field), "description": hint}
             asked = {key: group | {"type": "object", "properties": paths}} | asked
@@ -70,6 +70,7 @@ class Options(QWidget):
         self._placed: tuple[str, str] | None = None  # the role that was filled, and with what
         self.form = SchemaForm(schema | {"properties": asked})
         layout.addWidget(self.form, 1)
+        layout.setContentsMargins(0, 0, 6, 0)  # clear of the scroll bar
         self.setLayout(layout)
 
     def follow(self, path: Path | None, rate_hz: float | None) -> None:

@@ -30,7 +30,7 @@ class RecordingPane(QWidget):
         self.preview: Preview | None = None
         self._facts = label(kind="muted", wrap=True)
         self.notes = named(QPlainTextEdit(readOnly=True, tabChangesFocus=True), "notes", self.tr("Notes"))
-        self.notes.setFixedHeight(62)
+        self.notes.setFixedHeight(74)
         self.table = named(QTreeWidget(), "channels", self.tr("Channels"))
         self.table.setRootIsDecorated(False)
         self.table.setUniformRowHeights(True)

@@ -1,6 +1,7 @@
 """The screen's child process: one question on standard input, and one answer on standard output."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -41,6 +42,11 @@ def outline(signal: "Signal") -> tuple[Array, Array]:
     return np.insert(x, places, x[places]), np.insert(y.ravel(), places, np.nan)
 
 
+def _reworded(note: str) -> str:
+    """A reader names the options of an address, and the window has fields for them."""
+    return re.sub(r"\?(rate|unit)=(?!\w)", r"“Missing \1”", note)
+
+
 def _read(asked: m.Read) -> m.Preview:
     from faradic_signals import read_recording
 
@@ -52,7 +58,8 @@ def _read(asked: m.Read) -> m.Preview:
     for each in recording.signals:
         facts = each.name[:200], each.unit, each.rate_hz, len(each.values), len(each.gaps), each.flaw or ""
         channels.append(m.Channel(*facts, *outline(each), bool(each.rate_hz) or each.times_s is not None))
-    return m.Preview(recording.format, recording.notes, tuple(channels))
+    notes = tuple(map(_reworded, recording.notes))
+    return m.Preview(recording.format, notes, tuple(channels))
 
 
 def _analyse(asked: m.Analyse) -> m.Analysed:
