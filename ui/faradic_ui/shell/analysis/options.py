@@ -42,7 +42,8 @@ class Options(QWidget):
             paths = {role: {"type": "string", "format": "path"} for role in roles}
             hint = self.tr(
                 "A file for each. The ticks do not apply: what a file does not state follows its name, "
-                "as in ride.csv?columns=2-7&gyr_unit=rad/s. Those columns count from the file's first, times included."
+                "as in ride.csv?columns=2-7&gyr_unit=rad/s. "
+                "Those columns count from the file's first, times included."
             )
             group = {"title": title_of(key, field), "description": hint}
             asked = {key: group | {"type": "object", "properties": paths}} | asked
