@@ -1,6 +1,7 @@
 """The most that a file may hold. Beyond these it is refused before the work begins."""
 
 MAX_BYTES = 256_000_000  # of a file that is read in one piece
+MAX_STREAM_VALUES = 16_000_000  # that a session plays
 
 # Delimited text. An hour of 32 channels at 2 kHz has 7.2 million lines and 238 million values, in about 2 GB.
 MAX_TEXT_BYTES = 6_000_000_000

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from faradic_core import Array, BadInput, Stream, suggest
+from faradic_signals.readers.limits import MAX_STREAM_VALUES
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
 
-MAX_STREAM_VALUES = 16_000_000
 FULL_LENGTH = 0.9  # an export's columns end a few rows apart; a much shorter one is something else
 _LARGEST = 1e15  # its square still fits a float32
 

@@ -76,15 +76,6 @@ def open_text(path: Path, notes: list[str], progress: Callable[[float], object])
     return Text(block, lines_before[:-1], lines_before[-1] + 1, parsing, size)
 
 
-def decode(content: bytes, notes: list[str]) -> str:
-    """The text, with plain spaces, minus signs and line ends."""
-    marked, lines = _marked_encoding(content), 0
-    for start in range(0, len(content), BLOCK_BYTES):
-        end = start + BLOCK_BYTES
-        lines += len(_line_ends(content[start:end], marked, lines, last=end >= len(content)))
-    return _plain(content, marked, None if marked else _code_page(content, notes))
-
-
 def check_lines(lines: int) -> None:
     if lines > limits.MAX_LINES:
         raise BadInput(f"it has over {limits.MAX_LINES:,} lines. Export a shorter part.")
