@@ -34,7 +34,7 @@ def write_matlab(timeline: Timeline, file: BinaryIO, progress: Progress) -> list
         },
         "channels": np.array([track.title for track in timeline.stimulation], object),
     }
-    savemat(file, small, oned_as="column")
+    savemat(file, small, oned_as="column")  # type: ignore[arg-type]  # the stubs admit only paths
 
     variables, done = iter(written), 0
     total = sum(signal.samples for signal in written)
