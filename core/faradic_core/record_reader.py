@@ -9,7 +9,7 @@ from mcap import records
 from mcap.stream_reader import StreamReader
 
 from faradic_core import messages as m
-from faradic_core.data import Data, decoder
+from faradic_core.data import Data, decoder, encode
 from faradic_core.devices import Pulse
 from faradic_core.errors import BadInput
 from faradic_core.lifecycle import Alarm, State
@@ -41,7 +41,16 @@ class Record:
             if version > FORMAT_VERSION:
                 raise BadInput(f"{path} is a record of format {version}. Update Faradic to open it.")
             self.header = msgspec.json.decode(raw, type=Header)
-        except (StopIteration, msgspec.DecodeError, KeyError, TypeError):
+            encode(self.header)  # JSON holds larger numbers than can pass between processes
+        except (
+            StopIteration,
+            msgspec.DecodeError,
+            ValueError,
+            KeyError,
+            TypeError,
+            OverflowError,
+            RecursionError,
+        ):
             raise BadInput(f"{path} is not a Faradic record. Give a session's .mcap file.") from None
 
     def raw(self, *topics: str) -> Iterator[tuple[str, float, bytes]]:

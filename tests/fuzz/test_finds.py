@@ -1,10 +1,13 @@
 """Inputs that once crashed a parser."""
 
+from pathlib import Path
+
 import pytest
 
 from faradic_core import BadInput, Plan, validate
 from faradic_hal.ble import frames
 from faradic_hal.dot import codec as dot
+from faradic_ui.report.digest import read_digest
 from tests.fuzz.targets import TARGETS
 from tests.fuzz.targets.devices import new_wire
 
@@ -36,6 +39,10 @@ def test_a_setting_too_large_to_send_is_refused():
         ("read/options", b"kind=emg&rate=50&columns=1&unit=uV", b"kind=imu&rate=\xff", "rate"),
         ("record/replay", b'"therapy":"mecfes"', b'"x":1', "names no therapy"),
         ("record/replay", b"\xa5Setup", b"\xa5Other", "is damaged"),
+        ("record/header", b'"rate_hz":2000.0', b'"rate_hz":0', "rate of 0 Hz"),
+        ("record/header", b'"rate_hz":2000.0', b'"rate_hz":4e9', "rate of 4e"),
+        ("record/header", b'"emg24",', b"", "one unit a channel"),
+        ("record/header", b'"epoch_ns":', b'"epoch_ns":99', "not a Faradic record"),
     ],
 )
 def test_damage_is_refused_in_words(name, old, new, words):
@@ -43,3 +50,9 @@ def test_damage_is_refused_in_words(name, old, new, words):
     assert old in seed
     with pytest.raises(BadInput, match=words):
         TARGETS[name].run(seed.replace(old, new))
+
+
+def test_samples_that_do_not_fit_the_header_count_as_unreadable():
+    target = TARGETS["record/report"]
+    target.run(target.seeds()[0].replace(b'"emg24",', b""))
+    assert read_digest(Path("records/input.mcap")).unreadable > 0

@@ -182,8 +182,8 @@ TARGETS = {f"read/{name}": _reader(texts(*seeds)) for name, seeds in _TEXTS.item
     "read/c3d": _reader(_c3d),
     "read/matlab": _reader(_matlab, cost=80),  # a doubtful file is read in a process of its own
     "read/xlsx-zip": _reader(lambda: [_zipped(JOINT.join(_workbook().values()))], cost=20),
-    "read/xlsx-parts": Target(
-        lambda data: _read(_zipped(data)), lambda: [JOINT.join(_workbook().values())], cost=30
+    "read/xlsx-parts": Target(  # once only: a sheet may have a million empty rows, which take a second
+        lambda data: read_recording(saved(_zipped(data))), lambda: [JOINT.join(_workbook().values())], cost=20
     ),
     "read/synergies": Target(
         _synergies, lambda: [_mat(H=abs(_WAVE).reshape(2, 20)) + JOINT + _mat(W=np.eye(2))], cost=40

@@ -59,6 +59,13 @@ def _report(path):
     read_digest(path, (0.0, 1.0))
 
 
+def _header(data):
+    """Every reader trusts it, and as one entry of many it would seldom be damaged."""
+    path = _written(JOINT.join([data, *(payload for _, _, payload in _entries()[1:])]))
+    _report(path)
+    export_session(path, Path("out.edf").absolute())
+
+
 def _export(suffix, data):
     export_session(_written(data), Path(f"out{suffix}").absolute())
 
@@ -87,6 +94,7 @@ def _through(read, data):
 
 TARGETS = {
     "message": Target(_message, _messages, (msgspec.DecodeError,)),
+    "record/header": Target(_header, lambda: [_entries()[0][2]], cost=8),
     "record/file": Target(lambda data: _report(saved(data)), contents(_SHORT), cost=4),
     **{
         f"record/{name}": Target(partial(_through, read), _payloads, cost=8)

@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from faradic_core import Array, Pulse, Samples, Stream
+from faradic_core import Array, BadInput, Pulse, Samples, Stream
 
 BLOCK_VALUES = 250_000
 SETTLING_S = 2.0  # a stretch is timed by its quickest delivery within this
@@ -80,6 +80,10 @@ class _Run(NamedTuple):
 
 class SensorTrack(Track):
     def __init__(self, role: str, stream: Stream, prefix: str, file: IO[bytes]) -> None:
+        if len(stream.units) != len(stream.names):
+            raise BadInput(f"The record is damaged: '{role}' has not one unit a channel. Use another copy.")
+        if not 1e-3 <= stream.rate_hz <= 1e6:
+            raise BadInput(f"'{role}' has a rate of {stream.rate_hz:g} Hz. Export takes 0.001 Hz to 1 MHz.")
         super().__init__(role, [prefix + name for name in stream.names], list(stream.units), stream.rate_hz)
         self._spool = Spool(file, len(stream.names), "<f4")
         self._stretches: list[_Stretch] = []

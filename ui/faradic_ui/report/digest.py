@@ -118,7 +118,10 @@ class _Reader:
             case "tick", _:
                 for role, blocks in entry.samples.items():
                     for block in blocks:
-                        self._signals[role].add(block.time_s, block.values)
+                        if role in self._signals and block.values.shape[1:] == (self._signals[role].columns,):
+                            self._signals[role].add(block.time_s, block.values)
+                        else:
+                            digest.unreadable += 1
             case "pulse", _:
                 digest.pulses += 1
                 digest.declared |= entry.declared
