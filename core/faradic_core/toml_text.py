@@ -77,6 +77,7 @@ def _parse(text: str, name: str) -> dict[str, Any]:
     text = "".join(" " if bare in "\xa0\u202f" else own for own, bare in zip(text, syntax, strict=True))
     try:
         values = tomllib.loads(text)
+        repr(values)  # no message could quote thousands of hex digits, or of dotted keys
     except (ValueError, RecursionError) as error:
         raise BadInput(f"{name} is not valid TOML: {error}. {_cure(text, syntax, str(error))}") from None
     for match in _STRING_OR_COMMENT.finditer(text):

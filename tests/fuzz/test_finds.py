@@ -36,6 +36,7 @@ def test_a_setting_too_large_to_send_is_refused():
     ("name", "old", "new", "words"),
     [
         ("licence/grant", b"0.1", b"\xff", "not text"),
+        pytest.param("profile", b"0x66", b"0x" + b"9" * 5000, "not valid TOML", id="hex"),
         ("read/options", b"kind=emg&rate=50&columns=1&unit=uV", b"kind=imu&rate=\xff", "rate"),
         ("record/replay", b'"therapy":"mecfes"', b'"x":1', "names no therapy"),
         ("record/replay", b"\xa5Setup", b"\xa5Other", "is damaged"),
