@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from faradic_core import BadInput
-from faradic_signals import ImuColumns, read_imu
+from faradic_signals import ImuColumns, read_imu, read_recording
 
 GYRO = "time [s],gyr_x [rad/s],gyr_y [rad/s],gyr_z [rad/s]\n"
 ROWS = "".join(f"{n / 50},{n / 10},0.5,-1.5\n" for n in range(30))
@@ -38,6 +38,25 @@ def test_a_headerless_table_is_read_by_options(read):
     assert imu.gyr[0] == pytest.approx([0.7, 0.6, 0.5])
     assert imu.times_s[-1] == pytest.approx(29 / 25)
     assert "?acc_unit=m/s2" in imu.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "columns", "more"),
+    [
+        (",label,time [ms],yaw,a,b,c\n", "{n},crawl,{ms},9,1,2,3", "2-4", ""),
+        (",label,time [ms],yaw,a,b,c\n", "{n},crawl,{ms},9,1,2,3", "a,B,4", "&time=Time"),
+        ("", "{ms},9,1,2,3", "column 2,3-4", ""),
+        ("", "9,1,2,3,{ms}", "2,3,4", "&time=5"),
+        ("", '{{"time_ms": {ms}, "q": [9, 1, 2, 3]}}', "q 2,3-4", ""),
+    ],
+)
+def test_columns_are_the_numbers_and_names_that_inspect_lists(read, tmp_path, head, row, columns, more):
+    text = head + "".join(row.format(n=n, ms=1000 + 20 * n) + "\n" for n in range(30))
+    imu = read(text, f"columns={columns}&gyr_unit=rad/s{more}")
+    listed = read_recording(tmp_path / "imu")
+    assert listed.numbers(columns.split(",")) == [2, 3, 4]
+    assert imu.gyr[0].tolist() == [signal.values[0] for signal in listed.signals[1:4]] == [1, 2, 3]
+    assert imu.rate_hz == pytest.approx(50)
 
 
 def test_uneven_times_play_as_an_even_stream(read):
@@ -77,9 +96,12 @@ def test_a_role_chooses_the_sensor_on_its_own_side(read):
         (BARE, "", "?columns="),
         (BARE, "columns=4-6&rate=25", "?gyr_unit="),
         (BARE, "columns=4-6&gyr_unit=rad/s", "?rate="),
-        (BARE, "columns=5-7", "only 6"),
+        (BARE, "columns=5-7", "signals are 1 to 6"),
         (BARE, "columns=1-5", "names 5 columns"),
-        (BARE, "columns=0-2", "from 1"),
+        (BARE, "columns=0-2", "names 0"),
+        (BARE, "columns=1,2,2", "signal 2 twice"),
+        (BARE, "columns=1-3&time=1&gyr_unit=rad/s", "not the sensor's"),
+        (GYRO + ROWS, "columns=gyr_x,gyr_y,gyr_w", "no signal has that name"),
         (BARE, "columns=1-4&rate=25&order=wxyz", "no quaternion"),
         (BARE, "rate=nan", "not a sampling rate"),
         (BARE, "colums=1", "columns"),

@@ -112,7 +112,9 @@ def test_one_leg_alone_gives_its_knee(swim):
 
 def test_real_laps(shared):
     def real(name):
-        return run(imu={"trunk": f"{shared}/data/swimming_imu/{name}?columns=8-13&gyr_unit=deg/ms"})
+        return run(
+            imu={"trunk": f"{shared}/data/swimming_imu/{name}?columns=Ax,Ay,Az,gx,gy,gz&gyr_unit=deg/ms"}
+        )
 
     crawl, back = real("trunk_front_crawl_lap.csv"), real("trunk_backstroke_lap.csv")
     assert values(crawl)["stroke_period_s"] == pytest.approx(1.92, rel=0.05)

@@ -68,6 +68,24 @@ def test_it_gives_what_the_command_gives_and_saves_it(qtbot, window, tmp_path):
     assert (tmp_path / "out.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_ticks_choose_an_imus_columns_and_leave_what_was_typed(qtbot, window, tmp_path):
+    times_s = np.arange(1000) / 50
+    swing = np.outer(np.sin(2 * np.pi * times_s), [0.1, 2, 0.2])
+    path = tmp_path / "ride.csv"
+    table = np.column_stack([times_s, np.ones(1000), swing])
+    np.savetxt(path, table, "%.3f", ",", header="time [s],battery,a,b,c", comments="")
+    screen = opened_file(qtbot, window, path, "cycling")
+    role = d.find(screen, "role")
+    role.setCurrentIndex(role.findData("left_thigh"))
+    d.fill(qtbot, screen, "settings.imu.left_thigh", f"{path}?gyr_unit=rad/s")
+    for index in (1, 2, 3):
+        screen.recording.table.topLevelItem(index).setCheckState(0, Qt.CheckState.Checked)
+    role.setCurrentIndex(role.findData("right_thigh"))
+    given = screen.options.values(path, screen.recording)
+    assert given["imu"] == {"right_thigh": f"{path}?columns=2,3,4&gyr_unit=rad/s"}
+    analysed(qtbot, screen)
+
+
 def test_a_clinic_offers_what_is_licensed_and_a_bad_file_gets_its_message(
     qtbot, request, home, tmp_path, monkeypatch
 ):

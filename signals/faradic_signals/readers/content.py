@@ -6,15 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from faradic_core import BadInput, suggest
-from faradic_signals.readers.limits import MAX_BYTES
 
 HEAD_BYTES = 4096
 CHANGED = "it changed while it was being read. Wait until it is saved, and try again."
-
-
-def read_content(path: Path) -> bytes:
-    check_size(size_of(path), MAX_BYTES)
-    return read_head(path, MAX_BYTES)
 
 
 def read_head(path: Path, size: int = HEAD_BYTES) -> bytes:

@@ -42,11 +42,56 @@ def read_delimited(text: Text, rate_hz: float | None, notes: list[str]) -> Conte
     return Contents(_signals(sheet, rate_hz, notes), title=sheet.title)
 
 
+def layout(sheet: Sheet) -> tuple[dict[int, str], list[int]]:
+    """The position and name of each signal, in the order of their numbers, and the positions of the times."""
+    if sheet.signals:
+        return {position: signal.name for position, signal in enumerate(sheet.signals)}, []
+    columns, _ = _kept(sheet, [])
+    times = _times(sheet, columns)
+    signals = enumerate((column for column in columns if column not in times), 1)
+    return {each.position: _name(each, number) for number, each in signals}, [each.position for each in times]
+
+
 def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Signal, ...]:
     if sheet.rates_hz:  # the user's word is held against the nearest of them
         given_hz, rate_hz = rate_hz, None
         agree(min(sheet.rates_hz.values(), key=lambda own_hz: abs(own_hz - (given_hz or 0))), given_hz)
     rate_hz = agree(sheet.rate_hz, rate_hz)
+    columns, longest = _kept(sheet, notes)
+    with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
+        if sheet.times_s is not None:
+            since_s = _filled(sheet.times_s - np.nan_to_num(sheet.times_s[0]))
+            if not len(since_s):
+                raise BadInput("its times are not plain numbers. Save them with no unit or separators.")
+            clocks = {-1: _clock(sheet, _Column(-1, "time", "s", since_s), rate_hz, notes)}
+        else:
+            clocks = {each.position: _clock(sheet, each, rate_hz, notes) for each in _times(sheet, columns)}
+    clock = next(iter(clocks.values()), _Clock(rate_hz))
+    signals: list[Signal] = []
+    for column in columns:
+        if column.position in clocks:
+            clock = clocks[column.position]
+            continue
+        if clock.rows and len(column.values) > clock.rows:
+            notes.append(f"From line {sheet.line_numbers[clock.rows]} on there is no time; that is left out.")
+        name = _name(column, len(signals) + 1)
+        values = column.values[: clock.rows]
+        # A slower signal fills only the top of its column.
+        timed = sheet.one_rate or len(values) > FULL_LENGTH * (clock.rows or longest)
+        flaw = _hole(sheet, column.position, name, values) or _cut_by_text(sheet, column, name) or clock.flaw
+        signal = Signal(name, column.unit, _own_rate(sheet, column, clock), values, flaw)
+        if timed:
+            gaps = tuple(gap for gap in clock.gaps if gap.before_sample < len(values))
+            times_s = None if clock.times_s is None else clock.times_s[: len(values)]
+            signal = replace(signal, rate_hz=signal.rate_hz or clock.rate_hz, gaps=gaps, times_s=times_s)
+        signals.append(signal)
+    if not signals:
+        raise BadInput("it holds times but no signal. Export the recording again.")
+    return tuple(signals)
+
+
+def _kept(sheet: Sheet, notes: list[str]) -> tuple[list[_Column], int]:
+    """The signals and their times, and the rows that hold a number."""
     columns = [
         _column(sheet, position, *label)
         for position, label in enumerate(sheet.labels)
@@ -64,41 +109,18 @@ def _signals(sheet: Sheet, rate_hz: float | None, notes: list[str]) -> tuple[Sig
     if len(columns) > 1 and _is_counter(columns[0]):
         notes.append("The first column counts the rows, so it is not a signal.")
         del columns[0]
-    with np.errstate(all="ignore"):  # absurd times overflow, and then give no rate
-        if sheet.times_s is not None:
-            since_s = _filled(sheet.times_s - np.nan_to_num(sheet.times_s[0]))
-            if not len(since_s):
-                raise BadInput("its times are not plain numbers. Save them with no unit or separators.")
-            clocks = {-1: _clock(sheet, _Column(-1, "time", "s", since_s), rate_hz, notes)}
-        else:
-            first = columns[0] if len(columns) > 1 and not sheet.bookkeeping and not sheet.sensors else None
-            clocks = {
-                column.position: _clock(sheet, column, rate_hz, notes)
-                for column in columns
-                if _is_clock(column, leading=column is first)
-            }
-    clock = next(iter(clocks.values()), _Clock(rate_hz))
-    signals: list[Signal] = []
-    for column in columns:
-        if column.position in clocks:
-            clock = clocks[column.position]
-            continue
-        if clock.rows and len(column.values) > clock.rows:
-            notes.append(f"From line {sheet.line_numbers[clock.rows]} on there is no time; that is left out.")
-        name = column.name or f"column {len(signals) + 1}"
-        values = column.values[: clock.rows]
-        # A slower signal fills only the top of its column.
-        timed = sheet.one_rate or len(values) > FULL_LENGTH * (clock.rows or longest)
-        flaw = _hole(sheet, column.position, name, values) or _cut_by_text(sheet, column, name) or clock.flaw
-        signal = Signal(name, column.unit, _own_rate(sheet, column, clock), values, flaw)
-        if timed:
-            gaps = tuple(gap for gap in clock.gaps if gap.before_sample < len(values))
-            times_s = None if clock.times_s is None else clock.times_s[: len(values)]
-            signal = replace(signal, rate_hz=signal.rate_hz or clock.rate_hz, gaps=gaps, times_s=times_s)
-        signals.append(signal)
-    if not signals:
-        raise BadInput("it holds times but no signal. Export the recording again.")
-    return tuple(signals)
+    return columns, longest
+
+
+def _times(sheet: Sheet, columns: list[_Column]) -> list[_Column]:
+    if sheet.times_s is not None:
+        return []
+    first = columns[0] if len(columns) > 1 and not sheet.bookkeeping and not sheet.sensors else None
+    return [column for column in columns if _is_clock(column, leading=column is first)]
+
+
+def _name(column: _Column, number: int) -> str:
+    return column.name or f"column {number}"
 
 
 def _own_rate(sheet: Sheet, column: _Column, clock: _Clock) -> float | None:

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from faradic_core import Array, BadInput, Stream, suggest
+from faradic_core import Array, BadInput, Stream
 from faradic_signals.readers.limits import MAX_STREAM_VALUES
+from faradic_signals.readers.numbering import check_number, signal_numbers
 from faradic_signals.readers.units import MILLIVOLTS, standard_unit
 
 FULL_LENGTH = 0.9  # an export's columns end a few rows apart; a much shorter one is something else
@@ -55,25 +56,9 @@ class Recording:
     annotations: tuple[Annotation, ...] = ()
 
     def numbers(self, columns: Sequence[int | str]) -> list[int]:
-        """The number, from 1, of each signal that is given by number or by name in any letter case."""
-        return [column if isinstance(column, int) else self._number(column.strip()) for column in columns]
-
-    def _number(self, word: str) -> int:
-        if word.isdecimal() and len(word) < 10:
-            return int(word)
+        """The number, from 1, of each signal that is given by number, range, or name in any letter case."""
         names = [signal.name for signal in self.signals]
-        found = [n for n, name in enumerate(names, 1) if name == word] or [
-            n for n, name in enumerate(names, 1) if name.casefold() == word.casefold()
-        ]
-        if not found:
-            hint = suggest(word, names)
-            hint = hint if len(hint) < 200 else "`faradic inspect` lists the signals."
-            raise BadInput(f"?columns= names '{word}', but no signal has that name. {hint}")
-        if len(found) > 1:
-            raise BadInput(
-                f"?columns= names '{word}', which fits signals {found[0]} and {found[1]}. Give a number."
-            )
-        return found[0]
+        return [number for column in columns for number in signal_numbers(str(column), names)]
 
     def as_stream(self, *, unit: str | None = None, columns: Sequence[int | str] | None = None) -> Stream:
         """The EMG, with voltages in mV, or BadInput.
@@ -123,8 +108,7 @@ class Recording:
 
     def _named(self, columns: Sequence[int]) -> list[int]:
         for column in columns:
-            if not 1 <= column <= len(self.signals):
-                raise BadInput(f"?columns= names {column}, but the signals are 1 to {len(self.signals)}.")
+            check_number(column, len(self.signals))
             signal = self.signals[column - 1]
             if signal.unit not in (None, *MILLIVOLTS):
                 raise BadInput(f"'{signal.name}' is in {signal.unit}, not EMG. Take it out of ?columns=.")

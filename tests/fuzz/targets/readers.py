@@ -192,7 +192,7 @@ TARGETS = {f"read/{name}": _reader(texts(*seeds)) for name, seeds in _TEXTS.item
         _options,
         texts(
             "kind=emg&rate=50&columns=1&unit=uV",
-            "kind=imu&rate=50&time=1&time_unit=s&columns=2-4",
+            "kind=imu&rate=50&time=time&time_unit=s&columns=1-3",
             "kind=imu&axes=x,-z,y",
         ),
         cost=4,

@@ -20,7 +20,7 @@ class AnalysisOptions(Model):
         dict[str, str],
         option(
             f"A file for each sensor. The roles are {', '.join(ROLES)}. What a file does not "
-            "state follows its name, as in 'trunk=lap.csv?columns=8-13&gyr_unit=deg/s&axes=-x,-y,z'.",
+            "state follows its name, as in 'trunk=lap.csv?columns=5-10&gyr_unit=deg/s&axes=-x,-y,z'.",
             metavar="ROLE=FILE",
             title="Sensors",
             fills="files",

@@ -16,14 +16,13 @@ TO_SI = {
     "acc": {"m/s2": 1.0, "g": GRAVITY_M_S2},
     "gyr": {"rad/s": 1.0, "deg/s": math.pi / 180, "deg/ms": math.pi / 0.18},
 }
-_RANGE = re.compile(r"([0-9]{1,4})(?:-([0-9]{1,4}))?")
 
 
 @dataclass(frozen=True)
 class Options:
     rate: float | None
-    columns: tuple[int, ...]  # from 0
-    time: int | None  # its column, from 0
+    columns: tuple[str, ...]  # numbers, ranges or names of signals
+    time: str | None
     time_unit: str | None
     acc_unit: str | None
     gyr_unit: str | None
@@ -47,13 +46,10 @@ def parse_options(query: str) -> Options:
             raise BadInput(f"?{key}={given[key]} is not known. Choose from: {', '.join(choices)}.")
         return standard_unit(given.get(key, ""))
 
-    time = _columns("time", given.get("time"))
-    if len(time) > 1:
-        raise BadInput("?time= takes one column, as in ?time=1.")
     return Options(
         rate=_rate(given["rate"]) if "rate" in given else None,
-        columns=_columns("columns", given.get("columns")),
-        time=time[0] if time else None,
+        columns=tuple(given["columns"].split(",")) if "columns" in given else (),
+        time=given.get("time"),
         time_unit=choice("time_unit", SECONDS),
         acc_unit=choice("acc_unit", TO_SI["acc"]),
         gyr_unit=choice("gyr_unit", TO_SI["gyr"]),
@@ -82,14 +78,3 @@ def _rate(text: str) -> float:
     if not 1 <= rate_hz <= 100_000:
         raise BadInput(f"?rate={text} is not a sampling rate. Give it in Hz, as in ?rate=100.")
     return rate_hz
-
-
-def _columns(key: str, text: str | None) -> tuple[int, ...]:
-    columns: list[int] = []
-    for part in text.split(",") if text else ():
-        match = _RANGE.fullmatch(part.strip())
-        more = range(int(match[1]) - 1, int(match[2] or match[1])) if match else range(0)
-        if not more or more[0] < 0 or set(more) & set(columns):
-            raise BadInput(f"?{key}={text} must number columns from 1, each once, as in 2 or 4,5,6 or 28-33.")
-        columns += more
-    return tuple(columns)

@@ -72,7 +72,7 @@ def tidy(path: Path, rows: Rows, options: Options, notes: list[str]) -> ImuRecor
 def _seconds(rows: Rows, options: Options, notes: list[str]) -> Array:
     if rows.times is None:
         if options.rate is None:
-            raise BadInput("it has no times. Give the rate, as in ?rate=100, or their column, as in ?time=1.")
+            raise BadInput("it has no times. Give the rate, as in ?rate=100, or their signal, as in ?time=7.")
         return np.arange(len(rows.line_numbers)) / options.rate
     times = rows.times[np.abs(rows.times) < 1e20]
     if len(times) < 2:

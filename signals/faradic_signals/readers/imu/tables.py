@@ -6,12 +6,13 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from faradic_core import Array, BadInput
+from faradic_signals.readers.delimited import layout
 from faradic_signals.readers.imu.options import GRAVITY_M_S2, TO_SI, Options
 from faradic_signals.readers.imu.rotations import quaternions
 from faradic_signals.readers.imu.rows import Rows, stated, w_first
 from faradic_signals.readers.imu.sensors import choose_sensor
+from faradic_signals.readers.numbering import check_number, signal_numbers
 from faradic_signals.readers.units import SECONDS, is_time, standard_unit
-from faradic_signals.readers.vendors import json_lines
 from faradic_signals.readers.vendors.sheet import Sheet
 
 _Meaning = tuple[str, str, str | None]  # a kind, an axis and a unit
@@ -25,16 +26,13 @@ _HOW = "three of angular rate, six of acceleration and then angular rate, or fou
 
 
 def read_rows(sheet: Sheet, options: Options, role: str, notes: list[str]) -> Rows:
-    width = len(sheet.labels)
-    if sheet.title == json_lines.TITLE and sheet.sensors and (options.columns or options.time is not None):
-        raise BadInput("?columns= and ?time= are for tables. In JSON Lines, choose with ?sensor=.")
     if options.sensor and (options.columns or not sheet.sensors):
         raise BadInput("?sensor= is for a file that names its sensors. Here, choose with ?columns= alone.")
-    if (last := max(*options.columns, options.time or 0, 0)) >= width:
-        option = "columns" if last in options.columns else "time"
-        raise BadInput(f"?{option}= names column {last + 1}, but there are only {width}.")
     meanings = [_meaning(sheet.roles.get(n, name), unit) for n, (name, unit) in enumerate(sheet.labels)]
-    chosen = _chosen(options.columns) if options.columns else _found(sheet, meanings, options, role, notes)
+    if options.columns:
+        chosen = _chosen(_positions(sheet, options.columns, "columns"))
+    else:
+        chosen = _found(sheet, meanings, options, role, notes)
     parts = {}
     for kind, columns in chosen.items():
         values = sheet.values[:, columns]
@@ -50,12 +48,39 @@ def read_rows(sheet: Sheet, options: Options, role: str, notes: list[str]) -> Ro
         parts["quat"] = quats
     if not parts:
         raise BadInput(
-            f"no heading names an inertial sensor's column, such as 'gyr_x [rad/s]'. Number them with "
-            f"?columns=: {_HOW}, as in ?columns=28-33&rate=25&gyr_unit=rad/s."
+            f"no heading names an inertial sensor's column, such as 'gyr_x [rad/s]'. Choose them with "
+            f"?columns=, as `faradic inspect` lists them: {_HOW}, "
+            "as in ?columns=28-33&rate=25&gyr_unit=rad/s."
         )
     times, unit = _times(sheet, [column for columns in chosen.values() for column in columns], options)
     rows = len(sheet.values) if times is None else len(times)
     return Rows(sheet.line_numbers[:rows], times, unit, {kind: part[:rows] for kind, part in parts.items()})
+
+
+def _positions(sheet: Sheet, words: Sequence[str], option: str) -> list[int]:
+    """Where in the sheet these signals are."""
+    signals, _ = layout(sheet)
+    positions, names = list(signals), list(signals.values())
+    found: list[int] = []
+    for word in words:
+        for number in signal_numbers(word, names, option):
+            check_number(number, len(names), option)
+            if positions[number - 1] in found:
+                raise BadInput(f"?{option}= names signal {number} twice. Name each once.")
+            found.append(positions[number - 1])
+    return found
+
+
+def _named_clock(sheet: Sheet, word: str, used: Sequence[int]) -> int:
+    """A column that is plainly one of times is no signal and has no number, so its heading names it."""
+    headed = [n for n, (name, _) in enumerate(sheet.labels) if name.casefold() == word.strip().casefold()]
+    found = headed if len(headed) == 1 and not word.strip().isdecimal() else _positions(sheet, [word], "time")
+    if len(found) > 1 or found[0] in used:
+        raise BadInput(
+            "?time= takes one signal that is not the sensor's, or a heading. "
+            "If `faradic inspect` does not list the times as a signal, leave it out."
+        )
+    return found[0]
 
 
 def _found(
@@ -71,7 +96,7 @@ def _found(
 
 def _times(sheet: Sheet, used: Sequence[int], options: Options) -> tuple[Array | None, str | None]:
     """The times of the columns that are used, and their unit."""
-    clock = options.time
+    clock = _named_clock(sheet, options.time, used) if options.time else None
     if clock is None and sheet.times_s is not None:
         return sheet.times_s, "s"
     if clock is None and sheet.signals:
@@ -88,6 +113,8 @@ def _times(sheet: Sheet, used: Sequence[int], options: Options) -> tuple[Array |
     if clock is None and sheet.rates_hz and used:  # each signal follows its own times
         _check_one_rate({sheet.rates_hz.get(column) for column in used})
         clocks = [column for column in clocks if column < used[0]][-1:]
+    if clock is None and not clocks and used and not (options.rate or sheet.rate_hz):
+        clocks = layout(sheet)[1]  # a first column that only rises
     if clock is None and not clocks:
         return (np.arange(len(sheet.values)) / sheet.rate_hz, "s") if sheet.rate_hz else (None, None)
     clock = clocks[0] if clock is None else clock

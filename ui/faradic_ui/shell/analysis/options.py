@@ -1,6 +1,7 @@
 """An analysis's options: a form for those that the chosen recording does not fill."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +39,11 @@ class Options(QWidget):
                 self._role.addItem(_words(role), role)
             self._role.setPlaceholderText(self.tr("Choose its place"))
             self._role.setCurrentIndex(-1)
-            self._role.currentIndexChanged.connect(lambda: self.follow(self._path, self._rate_hz))
+            self._role.currentIndexChanged.connect(lambda: self.follow(*self._followed))
             paths = {role: {"type": "string", "format": "path"} for role in roles}
             hint = self.tr(
-                "A file for each. The ticks do not apply: what a file does not state follows its name, "
-                "as in ride.csv?columns=2-7&gyr_unit=rad/s. "
-                "Those columns count from the file's first, times included."
+                "A file for each. If no heading names the sensor's channels, tick them. "
+                "What else a file does not state follows its name, as in ride.csv?gyr_unit=rad/s."
             )
             group = {"title": title_of(key, field), "description": hint}
             asked = {key: group | {"type": "object", "properties": paths}} | asked
@@ -66,25 +66,36 @@ class Options(QWidget):
                     wrap=True,
                 )
             )
-        self._path: Path | None = None
-        self._rate_hz: float | None = None
-        self._placed: tuple[str, str] | None = None  # the role that was filled, and with what
+        self._followed: tuple[Path | None, float | None, Sequence[int]] = None, None, ()
+        self._placed: tuple[str, list[str]] | None = None  # the role that was filled, and with which options
         self.form = SchemaForm(schema | {"properties": asked})
         layout.addWidget(self.form, 1)
         layout.setContentsMargins(0, 0, 6, 0)  # clear of the scroll bar
         self.setLayout(layout)
 
-    def follow(self, path: Path | None, rate_hz: float | None) -> None:
-        """Of several files, the chosen one goes in its role's line, where the user can add to it."""
-        self._path, self._rate_hz = path, rate_hz
+    def follow(self, path: Path | None, rate_hz: float | None, ticked: Sequence[int] = ()) -> None:
+        """Of several files, the chosen one goes in its role's line. What the user adds to it is kept."""
+        self._followed = path, rate_hz, ticked
         if not (path and (role := self._role.currentData())):
             return
-        given = f"{path}?rate={rate_hz:.10g}" if rate_hz else str(path)
+        given = [f"rate={rate_hz:.10g}"] if rate_hz else []
+        given += [f"columns={','.join(map(str, ticked))}"] if ticked else []
         if self._placed == (role, given):
             return
-        if self._placed and self._placed[1] == given and self._line(self._placed[0]).text().startswith(given):
-            self._line(self._placed[0]).clear()
-        self._line(role).setText(given)
+        typed: list[str] = []
+        if self._placed:
+            line, old = self._line(self._placed[0]), self._placed[1]
+            name, _, query = line.text().partition("?")
+            if name == str(path):
+                typed = [each for each in re.split("[&?]", query) if each and each not in old]
+                line.clear()
+        # The user's own order of columns, say, outlasts a move to another role but not a new tick.
+        changed = {
+            each.partition("=")[0] for each in given if not self._placed or each not in self._placed[1]
+        }
+        kept = [each for each in typed if each.partition("=")[0].lower() not in changed]
+        query = "&".join({each.partition("=")[0].lower(): each for each in (*given, *kept)}.values())
+        self._line(role).setText(f"{path}?{query}" if query else str(path))
         self._placed = role, given
 
     def next_file(self) -> None:

@@ -24,6 +24,7 @@ MOST_NOTES = 50
 
 class RecordingPane(QWidget):
     rate_supplied = Signal()
+    ticks_changed = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,6 +42,7 @@ class RecordingPane(QWidget):
         self.table.header().setStretchLastSection(False)
         self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.table.currentItemChanged.connect(self._draw)
+        self.table.itemChanged.connect(self.ticks_changed)
         self._rate = named(QLineEdit(), "rate", self.tr("Sampling rate in Hz"))
         self._rate.setFixedWidth(100)
         self._rate.editingFinished.connect(self._rate_typed)

@@ -55,6 +55,7 @@ class AnalysisScreen(QWidget):
         choose = named(button(title, lambda: choose_file(self, title, kinds, self.open)), "choose")
         self.recording, self.results = RecordingPane(), ResultsPane()
         self.recording.rate_supplied.connect(self._read)
+        self.recording.ticks_changed.connect(self._follow)
         self._invitation = label(self.tr("Choose a file, or drop one here."), "lead", wrap=True)
         self._invitation.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._therapy = named(QComboBox(), "therapy", self.tr("Analysis"))
@@ -167,8 +168,12 @@ class AnalysisScreen(QWidget):
         except BadInput as error:
             self._complain(str(error))
             return
+        self._follow()
+
+    def _follow(self) -> None:
         if self.options:
-            self.options.follow(self.path, rate_hz)
+            with suppress(BadInput):  # a wrong rate has had its message
+                self.options.follow(self.path, self.recording.rate_hz, self.recording.ticked)
 
     def _ask(
         self, question: m.Question, done: Callable[[Any], None], reword: Callable[[str], str] = str
@@ -256,9 +261,7 @@ class AnalysisScreen(QWidget):
         schema = self._schemas.get(self._therapy.currentData())
         self.options = Options(schema) if schema else None
         self._form.setWidget(self.options or QWidget())
-        if self.options:
-            with suppress(BadInput):  # a wrong rate has had its message
-                self.options.follow(self.path, self.recording.rate_hz)
+        self._follow()
         self._offer()
 
     def _choose_target(self, suffix: str) -> None:
