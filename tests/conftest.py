@@ -15,6 +15,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+pytest_plugins = ["tests.traceability"]
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
