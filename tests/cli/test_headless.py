@@ -75,7 +75,7 @@ def test_only_the_gesture_arms(keys, gap_s, armed):
     assert bool(run.delivered) == armed
 
 
-@pytest.mark.verifies("S6")
+@pytest.mark.verifies("S6", "S13")
 @pytest.mark.parametrize("key", "5?\n./*0")
 def test_a_key_ends_the_pulses_and_only_a_pause_resumes(key):
     with scripted_run() as run:

@@ -38,6 +38,19 @@ def test_a_therapy_that_asks_all_the_time_gets_whole_stimuli_at_the_least_interv
     assert {(p.current_ma, p.declared) for p in Record(run.record).pulses()} == {(12, True), (30, True)}
 
 
+@pytest.mark.verifies("S2")
+@pytest.mark.parametrize(("current_ma", "fired"), [(19, 1), (21, 0)])
+def test_a_dial_that_could_burn_fires_nothing(current_ma, fired):
+    # 500 us every 4 s is 1.58 % of the current as RMS, so 20 mA is 2 mA/cm2 on 0.158 cm2.
+    script, quad = lambda tick: Request(triggers=(Trigger("quad"),)), {"electrode_area_cm2": 0.158}
+    with scripted_run(script, stimulator="sim:digitimer", quad=quad) as run:
+        run.begin()
+        run.operate("dial_us.quad", 500)
+        run.operate("dial_ma.quad", current_ma)
+        run.run(1)
+    assert len(run.delivered) == fired
+
+
 def test_nothing_fires_until_every_dial_of_a_stimulus_is_declared():
     reasons = set()
     with dialled(lambda tick: reasons.add(tick.withheld) or Request(triggers=BOTH), calf=12) as run:
@@ -66,6 +79,7 @@ def test_a_refused_dial_also_ends_the_setting_before_it(key, value, words):
     assert len(run.delivered) == 2
 
 
+@pytest.mark.verifies("S13")
 def test_after_a_stop_the_currents_must_be_declared_again():
     with dialled(quad=30, calf=12) as run:
         run.run(1)

@@ -22,6 +22,7 @@ def currents(run, start_s=-99.0, end_s=999.0):
     return [pulse.current_ma for pulse in between(run.delivered, start_s, end_s)]
 
 
+@pytest.mark.verifies("S1")
 def test_the_ceiling_is_the_gates_and_falls_with_it(device):
     with working(device, allowing(lambda t: 90 if t < 1 else 5), quad={"max_current_ma": 12}) as run:
         run.run(2)
@@ -37,6 +38,16 @@ def test_the_devices_own_ceiling(device, most_ma):
     with working(device, allowing(200, gain_ma_per_uv=20), quad=quad) as run:
         run.run(1)
     assert max(currents(run)) == most_ma
+
+
+@pytest.mark.verifies("S2")
+def test_a_small_electrode_lowers_the_ceiling(device):
+    with working(device, allowing(90, gain_ma_per_uv=20), quad={"electrode_area_cm2": 0.5}) as run:
+        run.run(2)
+    pulses = between(run.delivered, 1)
+    frequency_hz = (len(pulses) - 1) / (pulses[-1].time_s - pulses[0].time_s)
+    rms_ma = max(p.current_ma * (2 * p.pulse_width_us / 1e6 * frequency_hz) ** 0.5 for p in run.delivered)
+    assert 1.7 < rms_ma / 0.5 < 2
 
 
 @pytest.mark.verifies("S3")
@@ -97,6 +108,7 @@ def test_charge_goes_by_pulses(device):
         ("power_off", "S6", 0.01),
     ],
 )
+@pytest.mark.verifies("S13")
 def test_a_fault_ends_the_pulses_until_the_operator_starts_again(device, fault, interlock, within_s):
     with working(device) as run:
         run.run(1)
@@ -120,6 +132,7 @@ def test_a_fault_ends_the_pulses_until_the_operator_starts_again(device, fault, 
         ("sim:fitfes", 22, "until it is switched off"),
     ],
 )
+@pytest.mark.verifies("S13")
 def test_a_dropped_link_faults_and_the_arming_note_was_true(uri, runs_on_s, words, tmp_path):
     (tmp_path / "p.toml").write_text(STAND_IN.read_text().replace('"unknown"', "2"))
     with working(uri, folder=tmp_path) as run:
@@ -147,6 +160,7 @@ def test_the_button_pauses_and_resumes_within_the_grant(device):
 
 
 @pytest.mark.parametrize("paused", [False, True])
+@pytest.mark.verifies("S13")
 def test_the_button_starts_nothing_outside_a_run(device, paused):
     with scripted_run(allowing(), stimulator=device) as run:
         exert(run, 60)

@@ -92,6 +92,7 @@ def test_a_stream_that_disagrees_gives_no_sample(uri, streams, words):
     assert words in fault.cause and not device.ready
 
 
+@pytest.mark.verifies("S18")
 def test_a_replacement_is_taken_only_if_pinned_and_never_silently():
     loose, pinned = device_for(EMG), device_for(EMG + "&source_id=a")
     for device in (loose, pinned, loose):
@@ -133,8 +134,11 @@ def test_jitter_is_no_gap_and_a_loss_is_one(rows, jitter_s, clock_ratio):
     assert lost == pytest.approx(100, abs=1 + 500 * jitter_s)
 
 
-@pytest.mark.verifies("S11", "S18")
-@pytest.mark.parametrize("fault", ["silence", "lose_samples", "repeat", "delay", "replace", "unplug"])
+STRANGER = pytest.param("replace", marks=pytest.mark.verifies("S18"))
+
+
+@pytest.mark.verifies("S11")
+@pytest.mark.parametrize("fault", ["silence", "lose_samples", "repeat", "delay", STRANGER, "unplug"])
 def test_a_fault_in_the_stream_ends_output(bench, fault):
     devices, faults = {"emg": "sim:lsl"}, [Fault(15.5, "emg", fault)]
     settings = {"threshold_mv": 0.001, "atc_max": 4}

@@ -88,6 +88,7 @@ def test_a_slow_latency_timer_is_reported_with_its_cure(system, tmp_path, timer,
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.verifies("S14")
 def test_a_busy_port_is_found_without_opening_it(system):
     ftdi, _, opened = system
     with closing(SerialLink(ftdi.port, LINE)) as holder:
