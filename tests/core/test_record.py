@@ -78,3 +78,19 @@ def test_another_kind_of_file_is_refused(tmp_path, content):
     (tmp_path / "x").write_bytes(content)
     with pytest.raises(BadInput, match="not a Faradic record"):
         Record(tmp_path / "x")
+
+
+@pytest.mark.verifies("S10", "S17")
+@pytest.mark.parametrize("acknowledged", [False, True])
+def test_sealing_adds_the_alarms_that_the_engine_had_yet_to_write(acknowledged):
+    with scripted_run() as run:
+        run.begin()
+        run.command(m.Stop())
+        run.run(0.5)
+        (stop,) = run.status.alarms
+        if acknowledged:  # so the same alarm in the front's hands is a second one
+            assert run.command(m.Acknowledge())
+    unwritten = (Alarm("S7", "An electrode is off.", "Refit it."), Alarm("S10", "Ended.", "Start again."))
+    seal(run.record, m.Status(alarms=(stop, *unwritten)))
+    alarms = [alarm for _, _, alarm in Record(run.record).entries(alarm=Alarm)]
+    assert alarms == [stop] * (1 + acknowledged) + list(unwritten)

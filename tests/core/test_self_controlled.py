@@ -183,3 +183,19 @@ def test_resuming_by_the_button_obeys_a_ceiling_lowered_meanwhile(device):
             run.inject("stimulator", "button")
         run.run(0.5)
     assert set(currents(run, 1.001)) == {4}
+
+
+@pytest.mark.verifies("S13")
+def test_a_device_that_pulses_outside_a_run_is_told_to_stop_again(device, monkeypatch):
+    with working(device) as run:
+        run.run(1)
+        memory = run.world.emulators["stimulator"].firmware.memory
+        stimulating = {name: list(values) for name, values in memory.items()}
+        run.command(m.Pause())
+        run.run(1)
+        monkeypatch.setattr(run.session.rig.stimulator, "_check", lambda read: "")  # its driver sees no harm
+        for name, values in stimulating.items():
+            memory[name][:] = values
+        run.run(2)
+        assert (run.status.state, run.status.alarms[0].interlock) == (State.FAULTED, "S15")
+        assert currents(run, 2, 2.2) and not currents(run, 2.3)

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -83,6 +83,9 @@ class LiveSession:
                 self.refusal = "The session was stopped before it was ready."
                 self.status = m.Status(state=State.STOPPED, reason=self.refusal)
                 return
+        unguarded = self._loading or self.status.state is State.CREATED
+        if unguarded and isinstance(command, m.Arm | m.Start | m.CheckElectrodes):
+            return  # the engine may be ready already, but the front could not yet stop the stimulator itself
         self._starting |= isinstance(command, m.Start | m.CheckElectrodes)
         self.engine.channel.send(command)
 
@@ -178,23 +181,22 @@ class LiveSession:
 
 
 def _send_stop(driver: Driver, address: Address, patience_s: float = 0.0) -> bool:
-    assert driver.link is not None
-    device, link = driver.device(address), driver.link(address)
-    assert isinstance(device, Stimulator)
-    try:
-        link.open()
-    except BadInput:
-        return False
-    deadline_s = time.perf_counter() + patience_s
-    while not link.up and link.filenos() and (left_s := deadline_s - time.perf_counter()) > 0:
-        if select.select(link.filenos(), [], [], left_s)[0]:
-            link.read()
-    if link.up:
-        device.stop(0.0)
-        link.write(take(device.output))
-    sent = link.up
-    link.close()
-    return sent
+    """Never raises: a bug in the driver may be what ended the engine, and the operator must still be told."""
+    with suppress(Exception):
+        assert driver.link is not None
+        device = driver.device(address)
+        assert isinstance(device, Stimulator)
+        with closing(driver.link(address)) as link:
+            link.open()
+            deadline_s = time.perf_counter() + patience_s
+            while not link.up and link.filenos() and (left_s := deadline_s - time.perf_counter()) > 0:
+                if select.select(link.filenos(), [], [], left_s)[0]:
+                    link.read()
+            if link.up:
+                device.stop(0.0)
+                link.write(take(device.output))
+            return link.up
+    return False
 
 
 class Front:
