@@ -25,8 +25,9 @@ def _virtual(seeds: range, jobs: int) -> list[Outcome]:
 
 
 def _real(seeds: range, jobs: int) -> list[Outcome]:
-    """One at a time, since its deadlines are on the real clock."""
-    return list(map(import_module("tests.campaign.real").run_one, seeds))
+    """Its deadlines are on the real clock, so more jobs than cores make for noise."""
+    with ProcessPoolExecutor(jobs) as pool:
+        return list(pool.map(import_module("tests.campaign.real").run_one, seeds))
 
 
 def main() -> int:
@@ -34,7 +35,7 @@ def main() -> int:
     parser.add_argument("--virtual", type=_whole, metavar="N", help="sessions on the virtual clock")
     parser.add_argument("--real", type=_whole, metavar="N", help="sessions with real processes")
     parser.add_argument("--seed", type=_whole, default=0, help="the first seed (0)")
-    parser.add_argument("--jobs", type=_whole, default=1, help="processes for the virtual sessions (1)")
+    parser.add_argument("--jobs", type=_whole, default=1, help="sessions side by side (1)")
     parser.add_argument("--json", action="store_true", help="write the report as JSON")
     options = parser.parse_args()
     if options.virtual is None and options.real is None:

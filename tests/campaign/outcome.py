@@ -17,6 +17,8 @@ class Outcome:
     findings: list[Finding] = field(default_factory=list)
     error: str = ""  # an exception that escaped
     story: list[str] = field(default_factory=list)  # what the harness did, and when
+    not_tried: str = ""  # why a real session gave its fault nothing to stop
+    lag_ms: float | None = None  # the most that a real session's harness overslept, from fault to deadline
 
     @property
     def failures(self) -> list[str]:
@@ -41,6 +43,8 @@ def summarise(outcomes: list[Outcome]) -> dict:
         },
         "faults": dict(sorted(Counter(fault for outcome in outcomes for fault in outcome.faults).items())),
         "beyond_the_host": beyond,
+        "not_tried": {o.seed: o.not_tried for o in outcomes if o.not_tried},
+        "lag_ms": {o.seed: o.lag_ms for o in outcomes if o.lag_ms is not None},
         "failed": [
             {"seed": o.seed, "scenario": o.scenario, "failures": o.failures, "story": o.story}
             for o in outcomes
@@ -59,6 +63,10 @@ def describe(kind: str, summary: dict) -> str:
         lines.append(f"  {name:32} {counts['sessions']:5} sessions {counts['flowing_at_a_fault']:5} flowing")
     for why, seeds in summary["beyond_the_host"].items():
         lines.append(f"  Beyond the host in {len(seeds)}, such as seed {seeds[0]}: {why}")
+    if lags_ms := sorted(summary["lag_ms"].values()):
+        lines.append(f"  The harness lagged by {lags_ms[len(lags_ms) // 2]} ms (median), {lags_ms[-1]} at most")
+    for seed, why in summary["not_tried"].items():
+        lines.append(f"  NOT TRIED seed {seed} (lag {summary['lag_ms'][seed]} ms): {why}")
     for failed in summary["failed"]:
         lines.append(
             f"  FAILED seed {failed['seed']} ({failed['scenario']}): {'; '.join(failed['failures'])}"
