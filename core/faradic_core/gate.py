@@ -56,22 +56,20 @@ class _Ceiling:
     """The highest level granted lately. Only stimulating at the ceiling raises it (S3)."""
 
     def __init__(self, floor: float) -> None:
-        self._floor = floor
-        self._recent = self._older = floor
+        self._floor = self._recent = self._older = floor
         self._since_s = -math.inf
 
     def level(self, now_s: float) -> float:
-        if now_s - self._since_s >= RAMP_MEMORY_S:
-            self._older = self._recent if now_s - self._since_s < 2 * RAMP_MEMORY_S else self._floor
-            self._recent = self._floor
+        if now_s - self._since_s >= 2 * RAMP_MEMORY_S:
+            self._older = self._recent = self._floor
             self._since_s = now_s
+        elif now_s - self._since_s >= RAMP_MEMORY_S:
+            self._older, self._recent = self._recent, self._floor
+            self._since_s += RAMP_MEMORY_S  # not from now, or a long silence would stretch the memory
         return max(self._recent, self._older)
 
     def remember(self, level: float) -> None:
         self._recent = max(self._recent, level)
-
-    def forget(self) -> None:
-        self._since_s = -math.inf
 
 
 class _ChannelGate:
@@ -88,11 +86,14 @@ class _ChannelGate:
         self.frequency = least("frequency", "Hz", "max_frequency_hz")
         self.charge = least("charge per pulse", "µC", "max_charge_uc")
         self.largest_pulse_mc = min(self.charge[0], self.current[0] * self.width[0] / 1e3) / 1e3
-        # A wider pulse jolts too, so a second ceiling holds the current's equivalent at full width.
-        self._ceiling = _Ceiling(device.current_step_ma)
-        self._full_width_ceiling = _Ceiling(device.current_step_ma)
+        self.forget_levels()
         self.on_since_s = self.rested_at_s = self.last_pulse_s = -math.inf
         self.ceilings: deque[tuple[float, Train]] = deque()  # of a self-controlled device, each with its end
+
+    def forget_levels(self) -> None:
+        # A wider pulse jolts too, so a second ceiling holds the current's equivalent at full width.
+        self._ceiling = _Ceiling(self._device.current_step_ma)
+        self._full_width_ceiling = _Ceiling(self._device.current_step_ma)
 
     def grant(self, asked: Train, shared_hz: float, held_s: float, now_s: float) -> Grant:
         """`held_s` is how long this channel's previous train has been on."""
@@ -126,10 +127,6 @@ class _ChannelGate:
         rounded = (current_ma, width_us, frequency_hz) != (current, width, frequency)
         granted = Train(current_ma, width_us, frequency_hz) if current_ma > 0 else None
         return Grant(asked, granted, tuple(reasons), rounded)
-
-    def forget_levels(self) -> None:
-        self._ceiling.forget()
-        self._full_width_ceiling.forget()
 
 
 class Gate:
@@ -264,6 +261,8 @@ class Gate:
             if channel
             else []
         )
+        if pulse.channel in self._on:  # it may have been granted since the last account
+            lately.append(self._on[pulse.channel])
         most_ma = max((train.current_ma for train in lately), default=0.0)
         if not (channel and lately and pulse.current_ma <= most_ma):
             raise Trip(

@@ -52,6 +52,8 @@ def test_charge_per_pulse_cuts_the_current(source):
         ({"current_step_ma": 0.1}, (0.3, 200, 40), (0.3, 200, 40)),  # 0.3 / 0.1 is under 3 in floats
         ({"current_step_ma": 0.1}, (0.4 - 1e-12, 200, 40), (0.3, 200, 40)),
         ({}, (10, 200, 40 - 1e-11), (10, 200, 40 - 1e-11)),  # float noise costs no step, and is not raised
+        ({"current_step_ma": 1e-6}, (1.0000019, 200, 40), (1.000001, 200, 40)),
+        ({"current_step_ma": 1e-6}, (3e-6 - 1e-18, 200, 40), (2e-6, 200, 40)),
         ({}, (1, 20, 1), (1, 20, 1)),
     ],
 )
@@ -103,6 +105,11 @@ def test_a_therapy_can_lower_a_limit_and_never_raise_it():
     assert bench.gate.channels["b"].max_current_ma == 50
     with trips("S5", f"The therapy asked for nonsense on a: {Train(math.nan, 1, 1)}.", TELL_AUTHOR):
         bench.gate.tighten(Limit("a", math.nan, "unknown"))
+
+
+def test_a_grant_cannot_be_altered():
+    with pytest.raises(AttributeError):
+        Bench().ask(0).granted = Train(100, 500, 100)
 
 
 @pytest.mark.verifies("S2")
@@ -165,6 +172,7 @@ def test_a_wider_pulse_is_ramped_too():
         ([], 20, 1),
         ([9.875, 10], 19.875, 20),
         ([10], 20, 1),
+        ([19.875], 20, 1),
     ],
 )
 def test_a_level_is_remembered_for_20_s_at_most(whispers_s, back_s, current_ma):
@@ -175,6 +183,17 @@ def test_a_level_is_remembered_for_20_s_at_most(whispers_s, back_s, current_ma):
         bench.ask(64 + time_s, 1)
         bench.ask(64 + time_s, 0)
     assert bench.ask(64 + back_s, 50).granted.current_ma == current_ma
+
+
+@pytest.mark.verifies("S3")
+@pytest.mark.parametrize(("felt_s", "back_s"), [(9.75, 19.875), (9.875, 29.875), (19.875, 39.875)])
+def test_a_level_is_remembered_until_the_second_10_s_mark_after_it(felt_s, back_s):
+    bench = Bench()
+    bench.ask(0)
+    bench.ask(0, 0)
+    bench.ramped(20, from_s=felt_s)  # reached 1/8 s later: just before a mark, or on one
+    bench.ask(felt_s + 0.125, 0)
+    assert bench.ask(back_s, 50).granted.current_ma == 20
 
 
 @pytest.mark.verifies("S3")

@@ -78,8 +78,10 @@ def test_forgotten_currents_must_be_declared_again_and_widths_need_not():
 
 
 def test_a_stimulus_is_granted_whole_or_not_at_all():
-    dials = dials_for(Bench(), "a")
+    dials = dials_for(Bench(), "")
     both = [Trigger("a"), Trigger("b", 1000)]
+    assert dials.review(both, 0, 0)["b"].limited_by == (UNDECLARED + "a",)
+    declare(dials, 10, 200)
     withheld = [(grant.granted, grant.limited_by) for grant in dials.review(both, 0, 0).values()]
     assert withheld == [(None, (UNDECLARED + "b",))] * 2
     declare(dials, 10, 200, "b")

@@ -121,6 +121,17 @@ def test_output_ends_a_lease_and_four_pulses_before_the_charge_limit(channels, p
 
 
 @pytest.mark.verifies("S4")
+def test_granted_charge_grows_with_the_current():
+    # 50 mA for 400 µs at 40 Hz is 0.8 mC/s, and the gate keeps 0.2 mC and four pulses of 0.02 in hand.
+    bench = Bench(limits={"max_charge_mc": 1.1})
+    bench.ramped(50)  # the first 1/8 s, at 1 mA, costs 0.002 mC
+    bench.hold(0.125, 1.125, 50)
+    bench.gate.check(1.147)
+    with spent("charge limit of 1.1 mC"):
+        bench.gate.check(1.148)
+
+
+@pytest.mark.verifies("S4")
 def test_reported_charge_counts_when_it_is_more_than_was_granted():
     # In binary fractions: 1/256 mC in a lease, and 1/64 mC in the largest pulse.
     bench = Bench(
@@ -161,7 +172,6 @@ def with_ceiling(current_ma, **settings):
     """A self-controlled device that climbed to this ceiling at 0.125 s, and still has it at 0.25 s."""
     bench = Bench(SELF_CONTROLLED, **settings)
     bench.ask(0, current_ma)
-    bench.gate.check(0.125)
     bench.report(0.125, 1)
     assert bench.ask(0.125, current_ma).granted.current_ma == current_ma
     bench.gate.check(0.25)
@@ -177,6 +187,17 @@ def test_a_reported_pulse_may_reach_its_ceiling_and_not_pass_it():
     for channel in ("b", "unknown"):
         with over_ceiling(0, 0):
             bench.report(0.25, 0.0, channel=channel)
+
+
+@pytest.mark.verifies("S15")
+def test_a_ceiling_counts_from_the_moment_that_it_is_granted():
+    bench = Bench(SELF_CONTROLLED)
+    bench.ask(0, 20)
+    bench.report(0.0625, 1)
+    assert bench.ask(0.125, 20).granted.current_ma == 20
+    bench.report(0.1875, 20)
+    with over_ceiling(21, 20):
+        bench.report(0.1875, 21)
 
 
 @pytest.mark.verifies("S15")
@@ -218,3 +239,15 @@ def test_on_time_goes_by_the_reported_pulses(silence_s, on_since_s):
     bench.report(silence_s, 1)
     bench.ask(0.2)
     assert bench.gate.due_s == on_since_s + 0.21875
+
+
+@pytest.mark.verifies("S4", "S15")
+@pytest.mark.parametrize(("silence_s", "rested"), [(0.599, False), (0.601, True)])
+def test_a_break_goes_by_the_latest_frequency_and_waits_for_late_reports(silence_s, rested):
+    bench = Bench(SELF_CONTROLLED, max_on_time_s=0.625)
+    bench.hold(0.75, 0.875)
+    bench.ask(1, 1, 400, 4)
+    bench.report(1, 1)  # a break is now two periods, and a report may take 0.1 s
+    bench.hold(1, 1.5, 1, 400, 4)
+    bench.ask(1 + silence_s, 1, 400, 4)
+    assert (bench.gate.due_s > 1.625) is rested

@@ -48,3 +48,5 @@ def test_an_alarm_is_high_for_an_emergency_or_a_stimulator_in_doubt():
 def test_a_trip_carries_its_alarm():
     trip = Trip("S4", "cause", "cure")
     assert (str(trip), trip.alarm) == ("cause", Alarm("S4", "cause", "cure", offer_electrode_check=False))
+    with pytest.raises(AttributeError):
+        trip.alarm.interlock = "S5"

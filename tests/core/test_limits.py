@@ -155,6 +155,12 @@ def test_a_level_not_felt_for_long_ramps_again(meanwhile):
 
 
 @pytest.mark.verifies("S3")
+def test_a_weak_burst_in_a_long_rest_does_not_keep_a_level_in_memory():
+    script = steps((2, STEADY), (19, None), (19.5, Train(2, 300, 40)), (28, None), (30, STEADY))
+    assert_ramps(ramp_run(script, 30), 28, 3, 20)
+
+
+@pytest.mark.verifies("S3")
 def test_a_resume_ramps_from_the_bottom():
     with scripted_run(quad={"ramp_ma_per_s": 20}) as run:
         run.begin()
