@@ -32,19 +32,12 @@ class Settings:
         with self._desk.reading(None) as session:
             return stored_limits(session)
 
-    def set_limits(self, limits: ClinicLimits) -> None:
-        """They hold from the next session on."""
-        self.change(limits.model_dump())
-
     def idle_lock_s(self) -> int:
         with self._desk.reading(None) as session:
             return int(_stored(session, "idle_lock").value["after_s"])
 
-    def set_idle_lock_s(self, after_s: float) -> None:
-        self.change({}, after_s)
-
     def change(self, limits: Mapping[str, float], idle_lock_s: float | None = None) -> None:
-        """All of it or none. What is left out stays as it is."""
+        """All of it or none. What is left out stays as it is. Limits hold from the next session on."""
         require_managed(self._desk)
         if idle_lock_s is not None and not MIN_IDLE_LOCK_S <= idle_lock_s <= MAX_IDLE_LOCK_S:
             raise BadInput(f"idle_lock_s: give {MIN_IDLE_LOCK_S} to {MAX_IDLE_LOCK_S} seconds.")

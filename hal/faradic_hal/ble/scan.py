@@ -9,11 +9,11 @@ from msgspec import Struct
 
 from faradic_hal.ble import adapter
 from faradic_hal.ble.frames import full_uuid
+from faradic_hal.witmotion.codec import SERVICE as _WITMOTION
 
 SCAN_S = 4.0
 _START_S = 5.0
 _XSENS = 0x0886
-_WITMOTION = "0000ffe5-0000-1000-8000-00805f9a34fb"
 _ERGOMETER = {full_uuid("1818"), full_uuid("1826")}  # cycling power, fitness machine
 
 

@@ -60,7 +60,6 @@ class Recruitment:
     """`m_max_mv` and `h_max_mv` are the largest mean at one current. Without a reflex, Hmax is 0."""
 
     currents_ma: Array  # each once, rising
-    m_means_mv: Array
     h_means_mv: Array
     m_max_mv: float
     h_max_mv: float
@@ -114,7 +113,6 @@ def fit(intensities_ma: Values, m_mv: Values, h_mv: Values, tails: Values | None
     m_is_real = m.max() > max(h.max(), 3 * m.min())
     return Recruitment(
         currents_ma,
-        m,
         h,
         m_max_mv=float(m.max()),
         h_max_mv=float(reflex_mv[best]),
