@@ -179,11 +179,11 @@ def test_settings_change_together_or_not_at_all(managed):
 
 def test_founding_keeps_the_patients_of_an_open_installation(home):
     with closing(Clinic(home)) as lab:
-        lab.save_patient("Ada")
+        lab.save_patient("Patient A")
     with pytest.raises(BadInput, match="left behind"):
         founding.found(home, NAME, "admin", PASSWORD, database="postgresql:///unused")
     with closing(found_clinic(home)) as clinic:
-        assert [patient.name for patient in clinic.find_patients()] == ["Ada"]
+        assert [patient.name for patient in clinic.find_patients()] == ["Patient A"]
         assert all(path.stat().st_mode & 0o077 == 0 for path in (home, *home.rglob("*")))
 
 

@@ -31,10 +31,10 @@ def test_a_folder_of_records_gives_a_row_each_and_text_stays_text(cli, home, tmp
 def test_the_clinics_sessions_are_filtered(cli, tmp_path):
     with closing(Clinic()) as clinic:
         for reference, value in (("P-001", -1.5), ("P-002", "@x")):
-            indexed(clinic, clinic.save_patient("Zoe", reference), short_run("test"), value=value)
+            indexed(clinic, clinic.save_patient("Patient Z", reference), short_run("test"), value=value)
     out = tmp_path / "r.xlsx"
     for options, wanted in (((), [-1.5, "@x"]), (("--patient", "P-001", "--therapy", "scripted"), [-1.5])):
         assert cli("results", "-o", out, *options).code == 0
         assert [row[-1] for row in openpyxl.load_workbook(out).active.values] == ["reach [cm]", *wanted]
-    assert "nobody has" in cli("results", "-o", out, "--patient", "Zoe").err
+    assert "nobody has" in cli("results", "-o", out, "--patient", "Patient Z").err
     assert "No session" in cli("results", "-o", out, "--therapy", "cycling").err

@@ -30,12 +30,12 @@ MARKS = [f"=mark {n} é" for n in range(1500)]
 def run_session():
     """An electrode check, a run with a pause in it, and a stop."""
     with scripted_run(
-        lambda _: Request({"quad": STEADY}), emg="sim:trentadue", plan={"patient": "Zoe"}
+        lambda _: Request({"quad": STEADY}), emg="sim:trentadue", plan={"patient": "Patient Z"}
     ) as run:
         run.command(m.Arm("admin"))
         run.command(m.CheckElectrodes())
         run.run(0.3)
-        for command in (m.Pause(), m.Start(), m.Pause(), m.Note("Zoe is well"), m.Start()):
+        for command in (m.Pause(), m.Start(), m.Pause(), m.Note("Patient Z is well"), m.Start()):
             assert run.command(command)
             run.run(0.5)
         run.command(m.Stop())
@@ -134,7 +134,7 @@ def test_scipy_and_numpy_read_back_the_exact_values(made, tmp_path):
 def test_a_session_reads_back_through_read_recording(cli, tmp_path, suffix):
     run, out = run_session(), tmp_path / f"out.{suffix}"
     done = json.loads(cli("export", run.record, "-o", out, "--json").out)
-    assert out.stat().st_mode & 0o077 == 0 and b"Zoe" not in out.read_bytes()
+    assert out.stat().st_mode & 0o077 == 0 and b"Patient Z" not in out.read_bytes()
     signals = {signal.name: signal for signal in read_recording(out).signals}
     emg, current = signals["emg1"], signals["quad current"]
     assert (emg.unit, emg.rate_hz, current.unit, len(signals)) == ("mV", 2000, "mA", 34)

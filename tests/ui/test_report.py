@@ -22,7 +22,7 @@ from faradic_ui.report.wording import Wording
 from faradic_ui.report.writing import write_report
 from tests.scripted import STEADY, scripted_run
 
-NAME = "<b>Zoë</b> & {0} O'Neil"
+NAME = "<b>Pätient</b> & {0} P'001"
 needs_poppler = pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
 
 
