@@ -1,1 +1,1 @@
-"""Leg kicks timed by the swimmer's own trunk roll."""
+"""Front crawl, in which the trunk's roll triggers each kick."""

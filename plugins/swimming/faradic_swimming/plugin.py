@@ -43,7 +43,7 @@ def _plan(stimulator: str = "sim:rehamove3?sealed=true", **settings: Any) -> dic
 def faradic_therapy() -> Therapy:
     return Therapy(
         title="Swimming",
-        description="Leg kicks in front crawl, timed by the swimmer's own trunk roll.",
+        description="Front crawl, in which the trunk's roll triggers each kick.",
         api_version=1,
         roles=(Role("stimulator", "Stimulator", ("pulse_train",)), Role("trunk", "Trunk sensor", ("imu",))),
         settings=Settings,

@@ -50,7 +50,7 @@ class Settings(Model):
             "tSCS current", "The intensity leaves it alone.", (1, 80), unit="mA", shown_when={"tscs": [True]}
         ),
     ] = 40
-    cue: Annotated[bool, setting("Cue", "A tingle on the same side of the back with each kick.")] = False
+    cue: Annotated[bool, setting("Cue", "The back tingles on the side of the leg that is kicking.")] = False
     cue_frequency_hz: Annotated[
         float,
         setting(
