@@ -297,6 +297,27 @@ class Address:
         return BadInput(f"devices.{self.role}: {problem}")
 
 
+class Question(Data, frozen=True):
+    """Something that only the hardware can settle."""
+
+    key: str
+    text: str
+    how: str  # the way to find out
+    train: Train | None = None  # made on output 1, into the dummy load, while it is asked
+
+
+class BenchSheet(Data, frozen=True, kw_only=True):
+    """What `faradic acceptance` needs to know of a device. All but `questions` is for a stimulator."""
+
+    questions: tuple[Question, ...] = ()
+    preparation: str = ""
+    setpoints: dict[str, float] = {}  # those that drive a self-controlled device to its ceiling
+    senses_electrodes: bool = False
+    switch: str = "Switch the stimulator off"  # its own way to end output, as an instruction
+    switch_interlock: str = "S12"  # what that must raise, or nothing if the host cannot see it
+    switch_fault: str = "unplug"  # how the emulator plays it
+
+
 @dataclass(frozen=True, kw_only=True)
 class Driver:
     """What a driver plugin gives. The factories raise BadInput on a wrong address, and open no port."""
@@ -314,6 +335,7 @@ class Driver:
     caution: str = ""  # shown before arming
     connect_hint: str = "Check that it is switched on and connected."
     connect_timeout_s: float = 3.0
+    bench: BenchSheet = field(default_factory=BenchSheet)
 
     @property
     def stimulates(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from importlib import import_module, metadata
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
@@ -16,6 +17,7 @@ from faradic_core.therapy import API_VERSION, Therapy
 
 Kind = Literal["therapy", "driver"]
 GROUPS: dict[Kind, str] = {"therapy": "faradic.therapies", "driver": "faradic.drivers"}
+DUMMY_LOAD = "faradic.dummy_load"  # the procedure of `faradic acceptance`: no therapy, so never listed
 HOOKS = [name for name in vars(hooks) if name.startswith("faradic_")]
 
 
@@ -91,6 +93,8 @@ class Plugin:
     @classmethod
     def load(cls, kind: Kind, name: str, *, admitted: bool = False) -> "Plugin":
         """The only place that imports a plugin. `admitted` is for a session that has been launched."""
+        if (kind, name) == ("therapy", DUMMY_LOAD):
+            return cls.wrap(name, metadata.version("faradic"), import_module("faradic_core.dummy_load"))
         if not admitted:
             admission.require(kind, name)
         found = installed(kind)

@@ -6,6 +6,7 @@ from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
 from faradic_hal.digitimer.codec import BAUD
 from faradic_hal.digitimer.driver import TriggerBox
 from faradic_hal.digitimer.emulator import FAULTS, TriggerBoxEmulator
+from faradic_hal.digitimer.sheet import SHEET
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 
@@ -40,6 +41,7 @@ def faradic_driver() -> Driver:
         abilities=("triggered",),
         checked_against="Faradic's own firmware, on a simulated ATmega328P",
         example_uri="digitimer:/dev/ttyACM0",
+        bench=SHEET,
         device=_device,
         link=_link,
         emulator=_emulator,

@@ -8,6 +8,7 @@ from faradic_core import API_VERSION, Address, Body, Driver, Model, hookimpl
 from faradic_hal.ble.link import gatt_link
 from faradic_hal.dot.driver import Dot
 from faradic_hal.dot.emulator import FAULTS, DotEmulator
+from faradic_hal.dot.sheet import SHEET
 
 
 class Options(Model):
@@ -30,6 +31,7 @@ def faradic_driver() -> Driver:
         abilities=("imu",),
         checked_against="the vendor's BLE specification (firmware 2.0)",
         example_uri="dot:D4:22:CD:00:12:34",
+        bench=SHEET,
         device=lambda address: Dot(address.read_options(Options).rate),
         link=gatt_link,
         emulator=_emulator,

@@ -3,6 +3,7 @@
 from faradic_core import API_VERSION, Address, Body, Driver, hookimpl
 from faradic_hal.encoder.driver import Encoder, Options
 from faradic_hal.encoder.emulator import FAULTS, EncoderEmulator
+from faradic_hal.encoder.sheet import SHEET
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 
@@ -38,6 +39,7 @@ def faradic_driver() -> Driver:
         abilities=("crank",),
         checked_against="Faradic's own line protocol",
         example_uri="encoder:/dev/ttyACM0?counts_per_turn=4096",
+        bench=SHEET,
         device=_device,
         link=_link,
         emulator=_emulator,

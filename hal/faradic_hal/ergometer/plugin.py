@@ -4,6 +4,7 @@ from faradic_core import API_VERSION, Address, Driver, Model, hookimpl
 from faradic_hal.ble.link import gatt_link
 from faradic_hal.ergometer.driver import Ergometer
 from faradic_hal.ergometer.emulator import FAULTS, ErgometerEmulator, Service
+from faradic_hal.ergometer.sheet import SHEET
 
 
 class Options(Model):
@@ -30,6 +31,7 @@ def faradic_driver() -> Driver:
         abilities=("power",),
         checked_against="the Bluetooth SIG's characteristic definitions",
         example_uri="ergometer:C0:11:22:33:44:55",
+        bench=SHEET,
         device=_device,
         link=gatt_link,
         emulator=lambda address, body: ErgometerEmulator(

@@ -6,6 +6,7 @@ from faradic_hal.ble.link import gatt_link, is_ble_address
 from faradic_hal.fitfes.driver import Fitfes
 from faradic_hal.fitfes.emulator import FitfesEmulator
 from faradic_hal.fitfes.profile import STAND_IN, Profile, load_profile
+from faradic_hal.fitfes.sheet import SHEET
 from faradic_hal.libermano.firmware import FAULTS
 
 
@@ -37,6 +38,7 @@ def faradic_driver() -> Driver:
         abilities=("self_controlled",),
         checked_against="nothing (unverified: its protocol is not public)",
         example_uri="fitfes:00:0B:57:00:12:34?profile=fitfes.toml",
+        bench=SHEET,
         device=lambda address: Fitfes(
             _profile(address), sleep_after=address.read_options(Options).sleep_after
         ),

@@ -4,6 +4,7 @@ from faradic_core import API_VERSION, Address, Driver, Model, hookimpl
 from faradic_hal.libermano.driver import LiberMano
 from faradic_hal.libermano.emulator import LiberManoEmulator
 from faradic_hal.libermano.firmware import FAULTS
+from faradic_hal.libermano.sheet import SHEET
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 
@@ -22,6 +23,7 @@ def faradic_driver() -> Driver:
         abilities=("self_controlled",),
         checked_against="its makers' published firmware (2018)",
         example_uri="libermano:/dev/rfcomm0",
+        bench=SHEET,
         device=_device,
         link=lambda address: SerialLink(port_of(address), LineSettings(baud=115_200), refuse=address.refuse),
         emulator=lambda address, body: LiberManoEmulator(body),

@@ -6,6 +6,7 @@ from faradic_hal.lsl.driver import LslSource
 from faradic_hal.lsl.emulator import FAULTS, LslEmulator
 from faradic_hal.lsl.link import LslLink
 from faradic_hal.lsl.options import EXAMPLE, read_address
+from faradic_hal.lsl.sheet import SHEET
 
 
 def _device(address: Address) -> LslSource:
@@ -26,6 +27,7 @@ def faradic_driver() -> Driver:
         abilities=("emg", "imu"),
         checked_against="liblsl's own outlets, on one computer",
         example_uri=EXAMPLE,
+        bench=SHEET,
         device=_device,
         link=lambda address: LslLink(read_address(address)),
         emulator=lambda address, body: LslEmulator(read_address(address), body),

@@ -3,6 +3,7 @@
 from faradic_core import API_VERSION, Address, Driver, Model, hookimpl
 from faradic_hal.rehamove3.driver import RehaMove3
 from faradic_hal.rehamove3.emulator import FAULTS, RehaMove3Emulator
+from faradic_hal.rehamove3.sheet import SHEET
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 LINE = LineSettings(baud=3_000_000, stop_bits=2, rts_cts=True)
@@ -26,6 +27,7 @@ def faradic_driver() -> Driver:
         abilities=("pulse_train",),
         checked_against="the vendor's protocol description (ScienceMode3 3.2.4)",
         example_uri="rehamove3:/dev/ttyUSB0",
+        bench=SHEET,
         device=_device,
         link=lambda address: SerialLink(port_of(address), LINE, refuse=address.refuse),
         emulator=lambda address, body: RehaMove3Emulator(body),

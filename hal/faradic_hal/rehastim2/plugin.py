@@ -8,6 +8,7 @@ from faradic_hal.rehastim2.emulator import FAULTS, RehaStim2Emulator
 from faradic_hal.rehastim2.emulator_motomed import MotomedEmulator
 from faradic_hal.rehastim2.motomed import RehaStim2WithMotomed
 from faradic_hal.rehastim2.sequencer import Mode
+from faradic_hal.rehastim2.sheet import SHEET
 from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 
 LINE = LineSettings(baud=460_800, parity="E")
@@ -54,6 +55,7 @@ def faradic_driver() -> Driver:
         abilities=("pulse_train",),
         checked_against="the vendor's protocol description (ScienceMode2 1.24)",
         example_uri="rehastim2:/dev/ttyUSB0",
+        bench=SHEET,
         device=_device,
         link=_link,
         emulator=_emulator,

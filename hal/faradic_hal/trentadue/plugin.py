@@ -5,6 +5,7 @@ from faradic_hal.tcp_link import TcpListener
 from faradic_hal.trentadue.driver import Trentadue
 from faradic_hal.trentadue.emulator import FAULTS, TrentadueEmulator
 from faradic_hal.trentadue.options import EXAMPLE, FACTORY_ADDRESS, INPUTS_BY_NCH, Options, endpoint
+from faradic_hal.trentadue.sheet import SHEET
 
 
 def _emulator(address: Address, body: Body) -> TrentadueEmulator:
@@ -30,6 +31,7 @@ def faradic_driver() -> Driver:
         abilities=("emg",),
         checked_against="a sibling's protocol (Sessantaquattro)",
         example_uri=EXAMPLE,
+        bench=SHEET,
         device=lambda address: Trentadue(address.read_options(Options)),
         link=lambda address: TcpListener(*endpoint(address)),
         emulator=_emulator,

@@ -6,6 +6,7 @@ from faradic_hal.serial_link import LineSettings, SerialLink, port_of
 from faradic_hal.witmotion.driver import BleWitMotion, SerialWitMotion
 from faradic_hal.witmotion.emulator import FAULTS, BleEmulator, SerialEmulator
 from faradic_hal.witmotion.options import Options, SimulatedOptions, is_bluetooth, rate_hz
+from faradic_hal.witmotion.sheet import SHEET
 
 
 def _device(address: Address) -> Device:
@@ -36,6 +37,7 @@ def faradic_driver() -> Driver:
         abilities=("imu",),
         checked_against="the vendor's datasheets and example code",
         example_uri="witmotion:/dev/ttyUSB0",
+        bench=SHEET,
         device=_device,
         link=_link,
         emulator=_emulator,

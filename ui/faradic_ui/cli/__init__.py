@@ -28,7 +28,7 @@ def shell(
 ) -> None:
     """Functional electrical stimulation. With no command, opens the window.
 
-    Exit codes: 0 done, 1 a fault or a failed check, 2 bad input.
+    Exits with 0 when done, 1 after a stop, fault or failed check, and 2 on bad input.
     """
     leading.operator, leading.password_stdin = operator, password_stdin
     if version:
@@ -52,7 +52,7 @@ def demo(
     pulses: Pulses = None,
     json: Json = False,
 ) -> None:
-    """Run a whole session on a virtual patient, on the virtual clock."""
+    """Simulate a session from start to end, faster than real time."""
     from faradic_ui.cli import running
 
     raise typer.Exit(running.demo(therapy, preset, seed, pulses, json))
@@ -207,6 +207,23 @@ def devices(
     from faradic_ui.cli import listing
 
     listing.devices(port or [], listen, scan, json)
+
+
+@app.command()
+def acceptance(
+    address: Annotated[str, typer.Argument(help="A device, as in a plan. sim:NAME is a rehearsal.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="REPORT", help="Write REPORT.txt and REPORT.json."),
+    ] = None,
+    json: Json = False,
+    operator: OperatorName = None,
+    password_stdin: PasswordStdin = False,
+) -> None:
+    """Check a device on the bench, with a 1 kOhm load and an oscilloscope. Never on a person."""
+    from faradic_ui.cli.acceptance import accept
+
+    raise typer.Exit(accept(address, out, json, operator, password_stdin))
 
 
 @app.command()
