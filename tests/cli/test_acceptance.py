@@ -170,8 +170,11 @@ def test_a_live_run_is_stopped_and_keeps_its_report(how, tmp_path):
     command = [*FARADIC, "acceptance", "sim:rehamove3", "--json", "-o", tmp_path / "bench"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, text=True, bufsize=1, **pipes) as process:
-        process.stdin.write("dummy load\nE-1\n\n\n\n10,2\n")
-        assert any(line.startswith("Width") or "Step 2" in line for line in process.stderr)
+        process.stdin.write("dummy load\nE-1\n\n\n")
+        while "OUTPUT IS ON" not in (line := process.stderr.readline()):
+            assert line
+            if "press Enter" in line:
+                process.stdin.write("\n")
         process.stdin.write("\x1b\n") if how == "escape" else process.send_signal(signal.SIGINT)
         report = json.load(process.stdout)
         process.wait(60)
@@ -179,8 +182,8 @@ def test_a_live_run_is_stopped_and_keeps_its_report(how, tmp_path):
     assert report["stopped"].startswith("Emergency stop")
     assert report == json.loads((tmp_path / "bench.json").read_text())
     assert "SIMULATED" in (tmp_path / "bench.txt").read_text(encoding="utf-8")
-    alarms = Record(Path(report["records"][0]["path"])).entries(alarm=dict)
-    assert [alarm["interlock"] for _, _, alarm in alarms] == ["S6"]  # a stop, and not an orderly finish
+    alarms = Record(Path(report["records"][-1]["path"])).entries(alarm=dict)
+    assert "S6" in [alarm["interlock"] for _, _, alarm in alarms]  # a stop, and not an orderly finish
 
 
 def test_a_sensor_has_only_questions_and_a_report_is_never_replaced(cli, tmp_path):

@@ -46,7 +46,6 @@ def accept(uri: str, out: Path | None, as_json: bool, operator: str | None, pass
             conduct(Bench(Dialogue(front, keyboard), report, limits), address, driver)
         document = output.json_bytes(report)
         _audit(clinic, "acceptance.ended", report, hashlib.sha256(document).hexdigest())
-    output.print_result(report, report.text(), as_json)  # first, in case the disk has filled since
     try:
         json_path.write_bytes(document)
         text_path.write_text(output.printable(report.text()), encoding="utf-8")
@@ -54,6 +53,8 @@ def accept(uri: str, out: Path | None, as_json: bool, operator: str | None, pass
         raise BadInput(
             f"--output: cannot write {error.filename}: {error.strerror}. Keep the copy above."
         ) from None
+    finally:  # a full disk or a closed terminal must not lose the other copy
+        output.print_result(report, report.text(), as_json)
     say(f"Report: {text_path} and {json_path}")
     return 0 if report.verdict == "passed" else 1
 
@@ -108,6 +109,8 @@ def conduct(bench: Bench, address: Address, driver: Driver) -> None:
             steps.ask(question, answer) if steps else ask(bench, answer)
     except Stopped as stop:
         report.stopped = str(stop)
+    except OSError as error:  # as a rule, the terminal was closed
+        report.stopped = f"It could not go on: {error.strerror}."
     report.conclude()
 
 

@@ -162,7 +162,7 @@ class Steps:
         where = " and on ".join(f"output {output}" for output in outputs)
         dials = f" Set the dials to {train.current_ma:g} mA and {train.pulse_width_us:g} µs."
         return (
-            f"Once all pulses have ended, put a 1 kOhm load and a probe on {where}.{dials * self._triggered}"
+            f"Once all pulses have ended, put a load, its switch closed, on {where}.{dials * self._triggered}"
         )
 
     @contextmanager
