@@ -16,6 +16,7 @@ from faradic_hal.rehastim2.emulator_wire import wrap
 
 WARM_UP_S = 2.0
 DURATION_S = 65.0  # about 400 changes of current
+FLOOR_S = 10.0
 
 # Windows and packets come back into step after this many packets, of which these complete a window.
 _CYCLE = lcm(WINDOW_ROWS, PACKET_ROWS) // PACKET_ROWS
@@ -39,15 +40,27 @@ def delays_ms(causes_s: Sequence[float], frames_s: Sequence[float]) -> list[floa
     return [1e3 * (frame_s - causes_s[bisect(causes_s, frame_s) - 1]) for frame_s in frames_s]
 
 
-def start_relay(judge: Judge) -> tuple[Amplifier, Line]:
+def start_relay(judge: Judge, phase_s: float = PACKET_S / 2, *options: str) -> tuple[Amplifier, Line]:
     """Its packets fall halfway between Faradic's, so the two share the machine's moods but never meet."""
-    amplifier, line = judge.amplifier(PACKET_S / 2), Line()
+    amplifier, line = judge.amplifier(phase_s), Line()
     judge.attach(line)
     frame = wrap([0, UPDATE, 0, 1, 244, 20])
-    arguments = [str(amplifier.port), line.path, "0001", frame.hex()]
+    arguments = [str(amplifier.port), line.path, "0001", frame.hex(), *options]
     relay = judge.enter_context(subprocess.Popen([sys.executable, "-m", "benchmarks.kit.relay", *arguments]))
     judge.callback(relay.kill)
     return amplifier, line
+
+
+def floor() -> Figure:
+    """What the three wakes cost with no work between them, in a session's place beside the relay."""
+    with Judge(packet_hush_s=HUSH_S) as judge:
+        relays = [start_relay(judge), start_relay(judge, 0.0, "--worker")]
+        judge.wait(WARM_UP_S)
+        began_s = perf_counter()
+        judge.wait(FLOOR_S)
+    bare, split = (median(delays_ms(source.sent_s, line.times_s(UPDATE, began_s))) for source, line in relays)
+    note = f"{split:.3f} against {bare:.3f} ms"
+    return Figure("Floor: a relay with a worker, over the relay", split / bare, "x", note=note)
 
 
 def run() -> Iterator[Figure]:
@@ -66,4 +79,5 @@ def run() -> Iterator[Figure]:
     yield Figure("Bare relay, p99", percentile(bare, 99), "ms")
     yield Figure("Faradic, median", median(ours), "ms", note=f"{len(ours)} frames")
     yield Figure("Faradic, p99", percentile(ours, 99), "ms", at_most=3, note=f"worst {max(ours):.2f}")
-    yield Figure("Faradic's median over the relay's", median(ours) / median(bare), "x", at_most=5)
+    yield Figure("Faradic's median over the relay's", median(ours) / median(bare), "x", at_most=3)
+    yield floor()

@@ -82,11 +82,11 @@ def _gone(process: psutil.Process) -> bool:
 class CommandLine:
     """`faradic run`, up to its first pulse. Its processes end with the judge."""
 
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: Judge, therapy: str = "atc_fes") -> None:
         self.station = Station(judge)
         self._judge = judge
         plan = Path(tempfile.mkdtemp(dir=home())) / "plan.toml"
-        plan.write_text(self.station.plan)
+        plan.write_text(self.station.plan.replace("atc_fes", therapy))
         command = [sys.executable, "-m", "faradic_ui", "run", str(plan), "--arm", "--json"]
         quiet = subprocess.DEVNULL
         self._run = judge.enter_context(
