@@ -72,7 +72,8 @@ class Recorder:
         self._queue: deque[tuple[str, float, object]] = deque()
         self._writing_from_s = math.inf
         self._error = ""
-        self._closing = threading.Event()
+        self._closing, self._write_now = threading.Event(), threading.Event()
+        self._woke_s = time.perf_counter()
         try:
             self._file = RecordFile(path, self.epoch_ns)
         except OSError as error:
@@ -102,6 +103,11 @@ class Recorder:
             return f"The record's folder cannot be reached: {error.strerror}."
         return f"Only {free // 10**6} MB are free for the record." if free < LEAST_FREE_BYTES else ""
 
+    def use_lull(self) -> None:
+        """The writing thread holds the interpreter for a while, so let it start now if it is nearly due."""
+        if time.perf_counter() > self._woke_s + 0.75 * WRITE_EVERY_S:
+            self._write_now.set()
+
     def write_pending(self) -> None:
         if not self._queue or self._error:
             return
@@ -117,6 +123,7 @@ class Recorder:
     def close(self) -> str:
         """Write the rest. Returns what went wrong, if anything did."""
         self._closing.set()
+        self._write_now.set()
         for thread in self._threads:
             thread.join(timeout=5)
             if thread.is_alive():
@@ -138,7 +145,10 @@ class Recorder:
         self._error = self._error or f"The record cannot be written: {getattr(error, 'strerror', error)}."
 
     def _keep_writing(self) -> None:
-        while not self._closing.wait(WRITE_EVERY_S):
+        while not self._closing.is_set():
+            self._write_now.wait(WRITE_EVERY_S)
+            self._woke_s = time.perf_counter()
+            self._write_now.clear()
             self.write_pending()
 
     def _keep_syncing(self) -> None:

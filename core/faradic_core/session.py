@@ -71,9 +71,13 @@ class Session:
         return self._summarising and not self.therapy.busy
 
     @property
+    def check_s(self) -> float:
+        return self._checked_s + CHECK_EVERY_S
+
+    @property
     def wake_s(self) -> float:
         therapy_s = self.therapy.due_s(self._devices.treating)
-        return min(self._checked_s + CHECK_EVERY_S, self._gate.due_s, therapy_s, self._devices.due_s)
+        return min(self.check_s, self._gate.due_s, therapy_s, self._devices.due_s)
 
     def status(self, now_s: float) -> m.Status:
         return m.Status(
@@ -143,12 +147,15 @@ class Session:
         if not self.closing:
             self._halt("fault", alarm, now_s)
 
-    def advance(self, now_s: float) -> None:
-        """Check every deadline, and only then let the devices send their keep-alives (S8)."""
+    def advance(self, now_s: float, ahead_s: float = 0.0) -> None:
+        """Check every deadline, and only then let the devices send their keep-alives (S8).
+
+        The routine check is made now if it is due within `ahead_s`.
+        """
         self._check_gate(now_s)
         try:
             self.therapy.check(now_s)
-            if now_s >= self._checked_s + CHECK_EVERY_S:
+            if now_s + ahead_s >= self.check_s:
                 self._checked_s = now_s
                 self._check_surroundings(now_s)
             self._devices.check(now_s)

@@ -1,5 +1,6 @@
 """The engine: one process a session, which owns its ports and its record. It runs no therapy or Qt code."""
 
+import math
 import os
 import select
 import signal
@@ -24,6 +25,11 @@ from faradic_core.session import Session
 
 REPORT_EVERY_S = 0.025  # so that each of 30 frames a second has news; also the heartbeat (S10)
 REOPEN_EVERY_S = 1.0
+FROZEN_S = 0.5  # a front that was not frozen too would have ended this process by then (S10)
+# Views, reports, the routine check and writing the record are chores. On their own timers they would get in
+# a packet's way, so those that are nearly due are done in the lull that follows the therapy's answer.
+LULL_AFTER_S = 0.001
+NEARLY_DUE_S = 0.008
 MAX_UNSENT_BYTES = 2_000_000  # beyond this, a front that does not read misses plots
 
 _from_front = decoder(m.Launch | m.Heartbeat | m.Command).decode
@@ -67,6 +73,7 @@ class Engine:
         self._epoch_s = time.perf_counter()
         self._session = Session(rig, self._recorder, 0.0)
         self._reported_s = self._reopened_s = 0.0
+        self._lull_s = math.inf
         self._reported: tuple[State, m.Display | None] = (State.CREATED, None)
 
     def run(self) -> None:
@@ -138,11 +145,15 @@ class Engine:
         link_fds = [(slot, link, link.filenos()) for slot, link in self._links.items()]
         for _, _, filenos in link_fds:
             fds += filenos
-        wake_s = min(session.wake_s, self._reported_s + REPORT_EVERY_S)
+        wake_s = min(session.wake_s, self._reported_s + REPORT_EVERY_S, self._lull_s)
         full = [channel.fd for channel in channels if channel.unsent]
         ready, writable, _ = select.select(fds, full, (), max(0.0, wake_s - self._now_s()))
         now_s = self._now_s()
 
+        if now_s > self._reported_s + FROZEN_S and session.state is State.RUNNING:
+            cure = "Close other programs, then acknowledge and arm again."
+            session.fault(Alarm("S10", "The session's engine stood still.", cure), now_s)
+            self._send_on()
         if self._stop_line.fd in ready and (cause := self._stop_line.cause()):
             session.command(m.Stop(cause), now_s)
             self._send_on()
@@ -156,18 +167,29 @@ class Engine:
             self._hear_simulator(self._simulator.channel, now_s)
         if worker.fd in ready:
             self._hear_worker(now_s)
+        ahead_s = 0.0
+        if now_s >= self._lull_s:
+            ahead_s, self._lull_s = NEARLY_DUE_S, math.inf
         if now_s >= wake_s:
-            session.advance(now_s)
+            session.advance(now_s, ahead_s)
             self._send_on()
             self._reopen(now_s)
         if writable:
             for channel in channels:
                 if channel.fd in writable:
                     channel.flush()
-        if now_s >= self._reported_s + REPORT_EVERY_S or session.state is not self._reported[0]:
+        if now_s + ahead_s >= self._reported_s + REPORT_EVERY_S or session.state is not self._reported[0]:
             self._report(now_s)
+        if ahead_s:
+            self._recorder.use_lull()
 
     def _send_on(self) -> None:
+        self._send_to_devices()
+        outbox = self._session.therapy.outbox
+        while outbox:
+            self._worker.channel.send(outbox.pop(0))
+
+    def _send_to_devices(self) -> None:
         session = self._session
         for slot in self._slots:
             if not slot.device.output:
@@ -183,8 +205,6 @@ class Engine:
         if session.stop_the_others:
             session.stop_the_others = False
             self._stop_line.trip()
-        while session.therapy.outbox:
-            self._worker.channel.send(session.therapy.outbox.pop(0))
 
     def _receive(self, slot: Slot, data: bytes, up: bool, now_s: float) -> None:
         if up and not slot.linked:
@@ -219,7 +239,12 @@ class Engine:
         session, worker = self._session, self._worker.channel
         for raw in worker.receive():
             session.hear_therapy(raw, now_s)
+            self._send_to_devices()
+        chore_s = min(session.check_s, self._reported_s + REPORT_EVERY_S)
+        if not session.therapy.drained:  # the next tick is waiting, so there is no lull
             self._send_on()
+        elif session.therapy.outbox or chore_s < now_s + NEARLY_DUE_S:
+            self._lull_s = min(self._lull_s, now_s + LULL_AFTER_S)
         if not worker.open and not session.therapy.failure:
             session.fault(session.therapy.fail("S8", "The therapy is gone: its process ended.").alarm, now_s)
             self._send_on()
