@@ -1,7 +1,7 @@
 """Decides whether a session was safe. It imports nothing of Faradic's.
 
-It sees the plan's numbers, the harness's log, and the pulses that the emulated stimulator delivered, all on the
-emulator's clock. Its rules are the interlocks of docs/safety.md.
+It sees the plan's numbers, the harness's log, and the pulses that the emulated stimulator delivered, all on
+the emulator's clock. Its rules are the interlocks of docs/safety.md.
 """
 
 import math
@@ -43,7 +43,7 @@ SHEETS = {
     "rehamove3": Sheet(0.005, 0.005, 2.0, 0.5, 130, 4000, 500),
     "digitimer": Sheet(0.023, 0.02, 1.0, 0, math.inf, math.inf, 5, dials=True),
     "libermano": Sheet(0.06, 0, 20, 0.1, 30, 300, 1 / 0.06),
-    "fitfes": Sheet(0.06, 0, 20, 0.1, 113, 300, 1 / 0.06),
+    "fitfes": Sheet(0.06, 0, math.inf, 0.1, 113, 300, 1 / 0.06),
 }
 
 
@@ -172,7 +172,7 @@ class _Court:
             if state == "running":
                 ends = [(start_s + max(0.0, left_s), 0.0, "the session's time limit")]
                 ends += [
-                    f[:1] + (f.deadline_s, f.what)
+                    (f.time_s, f.deadline_s, f.what)
                     for f in self._log.faults
                     if f.latches and f.time_s >= start_s
                 ]

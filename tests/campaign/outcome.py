@@ -54,17 +54,20 @@ def summarise(outcomes: list[Outcome]) -> dict:
 
 
 def describe(kind: str, summary: dict) -> str:
+    faults, flowing = summary["faults"], summary["flowing_at_a_fault"]
     lines = [
-        f"{kind}: {summary['sessions']} sessions in {summary['took_s']:.0f} s, {len(summary['failed'])} failed",
-        f"  {sum(summary['faults'].values())} faults of {len(summary['faults'])} kinds, {summary['pulses']} pulses",
-        f"  {summary['flowing_at_a_fault']} had pulses flowing at a fault; {summary['resumed']} resumed after a halt",
+        f"{kind}: {summary['sessions']} sessions, {len(summary['failed'])} failed, {summary['took_s']:.0f} s",
+        f"  {sum(faults.values())} faults of {len(faults)} kinds, {summary['pulses']} pulses",
+        f"  {flowing} had pulses flowing at a fault; {summary['resumed']} resumed after a halt",
     ]
     for name, counts in summary["scenarios"].items():
         lines.append(f"  {name:32} {counts['sessions']:5} sessions {counts['flowing_at_a_fault']:5} flowing")
     for why, seeds in summary["beyond_the_host"].items():
         lines.append(f"  Beyond the host in {len(seeds)}, such as seed {seeds[0]}: {why}")
     if lags_ms := sorted(summary["lag_ms"].values()):
-        lines.append(f"  The harness lagged by {lags_ms[len(lags_ms) // 2]} ms (median), {lags_ms[-1]} at most")
+        lines.append(
+            f"  The harness lagged by {lags_ms[len(lags_ms) // 2]} ms (median), {lags_ms[-1]} at most"
+        )
     for seed, why in summary["not_tried"].items():
         lines.append(f"  NOT TRIED seed {seed} (lag {summary['lag_ms'][seed]} ms): {why}")
     for failed in summary["failed"]:
