@@ -3,6 +3,7 @@ import pytest
 from msgspec.structs import replace
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPdfWriter
+from PySide6.QtWidgets import QScrollArea
 
 from faradic_core import Samples, Series
 from faradic_ui.theme import DARK, LIGHT, theme
@@ -219,3 +220,21 @@ def test_paper_is_vector(qapp, tmp_path, view):
     with QPainter(writer) as painter:
         paint_view(view, painter, QRectF(0, 0, 600, view_height(view, 600)))
     assert b"/Subtype /Image" not in (tmp_path / "view.pdf").read_bytes()
+
+
+def test_a_live_view_out_of_sight_is_drawn_once_it_comes_into_sight(panel):
+    def plots(level):
+        return [replace(TIME, key=str(n), series=series([0, 1], [level, level])) for n in range(6)]
+
+    def level_of(card):
+        return card.body.drawing.curves[0].yData[0]
+
+    panel.resize(420, 260)
+    for level in (1, 2):
+        panel.show_views(plots(level), live=True)
+        panel.redraw()
+    first, *_, last = cards(panel)
+    assert (level_of(first), level_of(last)) == (2, 1)
+    panel.findChild(QScrollArea).ensureWidgetVisible(last)
+    panel.redraw()
+    assert level_of(last) == 2

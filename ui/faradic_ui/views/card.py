@@ -6,7 +6,8 @@ from PySide6.QtCore import QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from faradic_core import Meter, Table, View
+from faradic_core import Meter, SignalPlot, Table, View
+from faradic_core.data import encode
 from faradic_ui.theme import theme
 from faradic_ui.views.canvas import Canvas
 from faradic_ui.views.drawing import CENTRE, Look, Undrawable, contained, write
@@ -24,6 +25,8 @@ class Card(QWidget):
         super().__init__(parent)
         self.view = view
         self.note = ""
+        self._drawn: bytes | None = None  # the live view on show, encoded
+        self._owed: View | None = None  # a newer one, which came while the card was out of sight
         self._look = Look(theme.colours, 24 if large else 13, large)
         self._title_px = 36 if large else 15
         self.body: Grid | Canvas = (
@@ -32,13 +35,23 @@ class Card(QWidget):
         self.body.setParent(self)
         if isinstance(self.body, Canvas):
             self.body.drawing.edited.connect(self.edited)
+            self.body.drawing.edited.connect(self._forget)
 
     @property
     def stretches(self) -> bool:
         return not isinstance(self.view, Table) and (self._look.large or not isinstance(self.view, Meter))
 
+    def follow(self, view: View) -> bool:
+        """Take a live view for `redraw`. Returns whether it was drawn at once instead."""
+        if self.note or isinstance(view, SignalPlot | Table):  # these decide how the cards are laid out
+            self.display(view, duplicate=False)
+            return True
+        self.view = self._owed = view
+        return False
+
     def display(self, view: View, *, duplicate: bool) -> None:
         self.view, note = view, ""
+        self._drawn = self._owed = None
         if duplicate:
             note = self.tr("Another view has the same key.")
         else:
@@ -55,10 +68,26 @@ class Card(QWidget):
             self.body.setVisible(not note)
             self.update()
 
-    def redraw(self) -> None:
+    def redraw(self) -> bool:
+        """Returns whether it drew a new view, which may need another height."""
         drawing = self.body.drawing if isinstance(self.body, Canvas) else None
-        if isinstance(drawing, Lanes) and not self.note and not self.visibleRegion().isEmpty():
-            drawing.refresh()
+        scrolling = drawing if isinstance(drawing, Lanes) and not self.note else None
+        if (self._owed is None and scrolling is None) or self.visibleRegion().isEmpty():
+            return False
+        if scrolling is not None:
+            scrolling.refresh()
+        if (view := self._owed) is None:
+            return False
+        self._owed, encoded = None, encode(view)
+        if encoded == self._drawn and not self.underMouse():  # a drag may have moved what was drawn
+            return False
+        self.display(view, duplicate=False)
+        self._drawn = encoded
+        return True
+
+    def _forget(self) -> None:
+        """The therapy may refuse an edit, and its unchanged view must then undo it."""
+        self._drawn = None
 
     def height_for(self, width: int) -> int:
         return round(self.body.height_for(width - 2 * _MARGIN_PX)) + self._inside().top() + _MARGIN_PX

@@ -71,14 +71,18 @@ class Legend(Drawing):
 
     marks: Sequence[Mark] = ()
     most_rows = 3
+    _height_px = (-1.0, 0.0)  # the width last asked about, and the answer
 
     def display(self, view: Sequence[Mark]) -> None:
-        self.marks = [mark for mark in dict.fromkeys(view) if mark.label]
-        self.update()
+        if (marks := [mark for mark in dict.fromkeys(view) if mark.label]) != self.marks:
+            self.marks, self._height_px = marks, Legend._height_px
+            self.update()
 
     def height_for(self, width: float) -> float:
-        places = self._places(width)
-        return places[-1].bottom() + 2 if places else 0.0
+        if width != self._height_px[0]:
+            places = self._places(width)
+            self._height_px = width, places[-1].bottom() + 2 if places else 0.0
+        return self._height_px[1]
 
     def _places(self, width: float) -> list[QRectF]:
         metrics, places = QFontMetricsF(self.look.font()), []

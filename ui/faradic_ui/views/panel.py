@@ -32,6 +32,7 @@ class ViewPanel(QWidget):
         self._views: Sequence[View] = ()
         self._cards: dict[tuple[str, type, int], Card] = {}
         self._needs: list[tuple[Card, int]] = []
+        self._unmeasured = False
         self._sheet = QWidget()
         self._area = QScrollArea(self)
         self._area.setAccessibleName(self.tr("Views"))
@@ -56,15 +57,24 @@ class ViewPanel(QWidget):
             for block in blocks:
                 ring.append(block)
 
-    def show_views(self, views: Sequence[View]) -> None:
-        if views is not self._views:
-            self._views = views
+    def show_views(self, views: Sequence[View], *, live: bool = False) -> None:
+        """With `live`, the caller calls `redraw` every frame, and that draws only what can be seen."""
+        if views is self._views:
+            return
+        self._views = views
+        kinds = [(view.key, type(view), 0) for view in views]
+        if live and kinds == list(self._cards):
+            for card, view in zip(self._cards.values(), views, strict=True):
+                self._unmeasured |= card.follow(view)
+        else:
             self._display()
 
     def redraw(self) -> None:
         if self.isVisible() and not self.window().isMinimized():
             for card in self._cards.values():
-                card.redraw()
+                self._unmeasured |= card.redraw()
+            if self._unmeasured:
+                self._fit()
 
     def sizeHint(self) -> QSize:
         return QSize(640, 400)
@@ -102,6 +112,10 @@ class ViewPanel(QWidget):
             cards[identity] = card
         self._discard()
         self._cards = cards
+        self._fit()
+
+    def _fit(self) -> None:
+        self._unmeasured = False
         if self._measure() != self._needs:
             self._arrange()
 
