@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 else:
     Array = np.ndarray
 
+_FLOAT = np.dtype("<f4")
+
 
 class Data(msgspec.Struct, frozen=True, omit_defaults=True):
     """Immutable, and type-checked whenever it is decoded."""
@@ -17,16 +19,18 @@ class Data(msgspec.Struct, frozen=True, omit_defaults=True):
 
 def _pack(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.shape, value.astype("<f4", copy=False).tobytes()
+        return value.shape, value.astype(_FLOAT, copy=False).tobytes()
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} cannot be sent as data")
 
 
 def _unpack(kind: type, value: object) -> Array:
-    match value:
-        case [list(shape), bytes(content)]:
-            return np.frombuffer(content, "<f4").reshape(shape)
+    if type(value) is list and list(map(type, value)) == [list, bytes]:
+        shape, content = value
+        array: Array = np.ndarray(shape, _FLOAT, content)
+        if array.nbytes == len(content):
+            return array
     raise TypeError("expected a numpy array")
 
 

@@ -49,6 +49,8 @@ class Channel:
             data = b""
         self.open = self.open and bool(data)
         unread = self._unread
+        if not unread and int.from_bytes(data[:4]) == len(data) - 4:  # just one, as is usual
+            return [data[4:]]
         unread += data
         messages = []
         while len(unread) >= 4:

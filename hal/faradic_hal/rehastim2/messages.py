@@ -5,7 +5,7 @@ Fields stand in the order in which they are sent. A value that its field cannot 
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self, get_type_hints
 
 import msgspec
@@ -200,6 +200,9 @@ class Group(_Fields, frozen=True):
     current_ma: _Current
 
 
+_pack_group = lru_cache(maxsize=1024)(Group.pack)  # in the control loop, where levels recur
+
+
 class StartChannelListMode(Message, frozen=True):
     groups: tuple[Group, ...]  # one for every active channel, lowest first
     GROUP_SIZE: ClassVar[int] = 4
@@ -207,7 +210,7 @@ class StartChannelListMode(Message, frozen=True):
     def pack(self) -> bytes:
         if not 1 <= len(self.groups) <= 8:
             raise ValueError(f"groups: there are {len(self.groups)}, not 1 to 8")
-        return b"".join([group.pack() for group in self.groups])
+        return b"".join(map(_pack_group, self.groups))
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:

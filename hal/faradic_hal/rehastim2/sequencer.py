@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 from faradic_core import Capabilities, Train
@@ -65,6 +65,7 @@ def _whole(name: str, value: float, low: float, high: float, step: float) -> int
     return round(value)
 
 
+@lru_cache(maxsize=1024)
 def _read(train: Train, can: Capabilities) -> tuple[Group, int]:
     """A train's pulses, and its period in µs."""
     current = _whole("current (mA)", train.current_ma, 0, can.max_current_ma, can.current_step_ma)

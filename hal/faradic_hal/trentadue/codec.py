@@ -7,6 +7,7 @@ width, of loss and of repetition. So a frame is passed on only as part of a run 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from faradic_core import Array
@@ -18,6 +19,8 @@ _RATES_HZ = (500, 1000, 2000, 4000)
 _MODES = ("monopolar", "bipolar", "differential")
 _WRAP = 1 << 16  # at 24 bits the counter's range is disputed, and its low 16 bits serve either way
 _COUNTS = np.arange(2 * _WRAP).astype(">u2").tobytes()
+_HIGH_BYTES, _LOW_BYTES = _COUNTS[::2], _COUNTS[1::2]
+_SHORT, _LONG, _FLOAT = np.dtype(">i2"), np.dtype(">i4"), np.dtype(np.float32)
 _RUN = 8  # consecutive counts that prove a width
 _PATIENCE = 40  # frames within which such a run must come
 _RECOVERY_S = 0.5  # of perfect counting, before a broken stream is believed again
@@ -43,8 +46,7 @@ def full_scale_mv(options: Options) -> float:
     return float(np.float32(counts) * np.float32(options.mv_per_count))
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(msgspec.Struct, frozen=True):
     counter: int  # of the first row
     lost: int | None  # since the last block, or None if the count cannot tell
     values: Array  # in mV: the EMG, then AUX if asked for
@@ -70,7 +72,7 @@ class Decoder:
         self._channels = options.emg_words + len(options.aux_names)
         self._word = options.bits // 8
         self._frame = self._word * (options.emg_words + options.extra_words)
-        self._scale: np.float32 | Array = np.float32(options.mv_per_count)
+        self._scale: Array = np.array(options.mv_per_count, _FLOAT)
         if options.aux:
             self._scale = np.full(self._channels, self._scale)
             self._scale[options.emg_words :] = _AUX_MV_PER_COUNT[options.bits]
@@ -92,9 +94,15 @@ class Decoder:
 
     def _follow(self, events: list[Event]) -> bool:
         assert self._expected is not None
-        first, counts = self._expected, self._counts(0, self._frame)[:_WRAP]
-        rows = len(counts)
-        if counts.tobytes() != _COUNTS[2 * first : 2 * (first + rows)]:
+        first, frame = self._expected, self._frame
+        rows = min(len(self._buffer) // frame, _WRAP)
+        # Slicing bytes is several times quicker than numpy, on a packet.
+        high, low = (
+            self._buffer[frame - 2 : rows * frame : frame],
+            self._buffer[frame - 1 : rows * frame : frame],
+        )
+        if not (_HIGH_BYTES.startswith(high, first) and _LOW_BYTES.startswith(low, first)):
+            counts = self._counts(0, frame)[:rows]
             rows = int(np.argmax(counts != (first + np.arange(rows)) % _WRAP))
             self._step = self._seek
         if rows:
@@ -161,10 +169,10 @@ class Decoder:
     def _values(self, rows: int) -> Array:
         shape, strides = (rows, self._channels), (self._frame, self._word)
         if self._word == 2:
-            words: Array = np.ndarray(shape, ">i2", self._buffer, 0, strides)
+            words: Array = np.ndarray(shape, _SHORT, self._buffer, 0, strides)
         else:  # read four bytes, and shift out the one that belongs to the next word
-            words = np.ndarray(shape, ">i4", self._buffer, 0, strides) >> 8
-        values = words.astype(np.float32)
+            words = np.ndarray(shape, _LONG, self._buffer, 0, strides) >> 8
+        values = words.astype(_FLOAT)
         values *= self._scale
         return values
 

@@ -2,8 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from operator import add, mul, sub
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,7 @@ from faradic_signals import CrossingCounter, EmgFilter
 _LEAST_SHARE = 0.2  # a count from less of the window than this is not scaled up any further
 
 
-@dataclass(frozen=True, slots=True)
-class Window:
+class Window(NamedTuple):
     """One of the back-to-back windows of 130 ms."""
 
     emg: Array | None  # filtered, with a column for each routed input; None from a ready ATC stream
