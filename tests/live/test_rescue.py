@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from random import Random
 
 import pytest
@@ -47,6 +48,12 @@ def test_nothing_starts_until_the_front_could_stop_it_and_a_faulty_driver_spoils
         start()
         until(lambda: stimulator.pulses)
         monkeypatch.setattr(front_module, "take", lambda output: 1 / 0)
+        session.engine.process.send_signal(signal.SIGSTOP)
+        time.sleep(0.6)  # the front stands still too, so the engine must notice by itself
+        session.engine.process.send_signal(signal.SIGCONT)
+        time.sleep(0.3)
+        until(lambda: session.status.state == "faulted")
+        assert session.status.alarms[0].interlock == "S10"
         session.engine.process.send_signal(signal.SIGKILL)
         until(lambda: session.closed)
     assert session.status.alarms[-1].interlock == "S10" and "Switch it off" in session.status.alarms[-1].cure
