@@ -41,6 +41,15 @@ def provenance():
     }
 
 
+def kept_apart(pairs):
+    """Two tests that differ only in an address have one name once scrubbed. Neither may hide the other."""
+    seen, named = Counter(), {}
+    for name, value in pairs:
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = value
+    return named
+
+
 def run_tests(arguments):
     """The traceability plugin's outcomes, the JUnit text, and pytest's exit code."""
     with tempfile.TemporaryDirectory() as folder:
@@ -50,7 +59,8 @@ def run_tests(arguments):
         code = subprocess.run(command, cwd=ROOT).returncode
         if not (outcomes.exists() and junit.exists()):
             return {"full": False, "gaps": [], "results": {}}, "", code or 1
-        return json.loads(scrubbed(outcomes.read_text(), ROOT)), junit.read_text("utf-8"), code
+        run = json.loads(scrubbed(outcomes.read_text(), ROOT), object_pairs_hook=kept_apart)
+        return run, junit.read_text("utf-8"), code
 
 
 def gather(arguments):

@@ -16,7 +16,7 @@ def scrubbed(text, root):
         root: ".",
     }
     # No replacement holds a character that XML or JSON would need escaped, and no match takes one.
-    text = re.sub(r"\bhttps?://[^\s\"'<>&\\]+", "[address]", text)
+    text = re.sub(r"\b(?:https?|file)://[^\s\"'<>&\\]+", "[address]", text)
     text = re.sub(r"pytest-of-[\w.-]+", "pytest", re.sub(r' hostname="[^"]*"', "", text))
     for folder in sorted(folders, key=lambda folder: -len(str(folder))):
         if folder != folder.parent:

@@ -62,8 +62,9 @@ def software(root):
 
     command = [sys.executable, "-m", "cyclonedx_py", "environment", "--pyproject", "pyproject.toml"]
     command += ["--spec-version", SPECIFICATION, "--short-PURLs", "--no-validate"]
-    listing = subprocess.run(command, cwd=root, stdout=subprocess.PIPE)
+    listing = subprocess.run(command, cwd=root, capture_output=True)  # validated below, once it is cut
     if listing.returncode:
+        sys.stderr.buffer.write(listing.stderr)
         return "", ["The software could not be listed"]
     bom = for_users(json.loads(listing.stdout))
     text = json.dumps(bom, indent=1) + "\n"

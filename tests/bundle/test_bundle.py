@@ -17,6 +17,9 @@ import pytest
 @pytest.mark.verifies("S1")
 def test_fails(tmp_path): assert not (tmp_path, {str(ROOT)!r}, "https://packages.invalid/simple")
 
+@pytest.mark.parametrize("host", ["http://a.invalid/", "http://b.invalid/"])
+def test_twins(host): assert "b." in host
+
 @pytest.mark.verifies("S2")
 def test_skips(): pytest.skip({HOSTILE!r})
 """
@@ -37,7 +40,7 @@ def test_a_failing_run_still_gives_a_bundle_with_text_as_text_and_nothing_local(
     assert rows["S2"]["reason"] == f"'{HOSTILE}"
     assert "<script>" not in files["matrix.html"] and "&lt;script&gt;" in files["matrix.html"]
     assert "PARTIAL" in files["summary.txt"] and f"test_skips ({HOSTILE})" in files["summary.txt"]
-    assert "<failure" in files["junit.xml"]
+    assert "<failure" in files["junit.xml"] and "2 failed, 1 passed, 1 skipped" in files["summary.txt"]
     for local in (str(ROOT), str(tmp_path), "packages.invalid", "hostname"):
         assert not [name for name, text in files.items() if local in text]
     sums = dict(reversed(line.split("  ")) for line in files["SHA256SUMS"].splitlines())
