@@ -18,14 +18,15 @@ from faradic_ui.shell.services import Services, Visit
 from faradic_ui.shell.window import MainWindow
 
 
-class PaintCounter(QObject):
-    def __init__(self, widget: QWidget) -> None:
+class EventCounter(QObject):
+    def __init__(self, widget: QWidget, kind: QEvent.Type = QEvent.Type.Paint) -> None:
         super().__init__(widget)
         self.count = 0
+        self._kind = kind
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
-        self.count += event.type() == QEvent.Type.Paint
+        self.count += event.type() == self._kind
         return False
 
 
@@ -71,7 +72,7 @@ def plot(window: MainWindow, duration_s: float) -> dict[str, float]:
     live = begin(window, Plan.model_validate(values)).live
     canvases = window.sessions[0].findChildren(Canvas)
     (lanes,) = (c for c in canvases if any(isinstance(item, Lanes) for item in c.scene().items()))
-    paints = PaintCounter(lanes.viewport())
+    paints = EventCounter(lanes.viewport())
     began_s, cpu_s = time.perf_counter(), time.process_time()
     spin(lambda: False, duration_s)
     elapsed_s = time.perf_counter() - began_s
@@ -87,7 +88,7 @@ def main() -> None:
     application = QApplication([])
     with Front() as front, closing(Services(front)) as services:
         window = make_window(application, services)
-        paints = PaintCounter(window.stop_button)
+        paints = EventCounter(window.stop_button)
         window.show()
         spin(lambda: paints.count)
         # The kernel gives a process's start in hundredths of a second since boot.
