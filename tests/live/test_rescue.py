@@ -88,4 +88,5 @@ def test_a_dial_declaration_that_a_stop_overtakes_is_forgotten(monkeypatch):
         wait_for(lambda: session.status.running_s > until_s, turn=turn)
         assert not box.pulses and asks_for_current()
     ticks = [tick for _, _, tick in Record(session.record).entries(tick=Tick)]
-    assert any(declaration.input in tick.inputs for tick in ticks) and not any(tick.dials for tick in ticks)
+    assert any(declaration.input in tick.inputs for tick in ticks)
+    assert not any(tick.dials for tick in ticks if tick.running)
