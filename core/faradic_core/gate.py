@@ -59,14 +59,16 @@ class _Ceiling:
         self._floor = self._recent = self._older = floor
         self._since_s = -math.inf
 
-    def level(self, now_s: float) -> float:
+    def level(self, now_s: float, rise: float, rise_to: float) -> float:
+        """With `rise` added, but only as far as `rise_to`."""
         if now_s - self._since_s >= 2 * RAMP_MEMORY_S:
             self._older = self._recent = self._floor
             self._since_s = now_s
         elif now_s - self._since_s >= RAMP_MEMORY_S:
             self._older, self._recent = self._recent, self._floor
             self._since_s += RAMP_MEMORY_S  # not from now, or a long silence would stretch the memory
-        return max(self._recent, self._older)
+        level = max(self._recent, self._older)
+        return max(level, min(level + rise, rise_to))
 
     def remember(self, level: float) -> None:
         self._recent = max(self._recent, level)
@@ -87,7 +89,8 @@ class _ChannelGate:
         self.charge = least("charge per pulse", "µC", "max_charge_uc")
         self.largest_pulse_mc = min(self.charge[0], self.current[0] * self.width[0] / 1e3) / 1e3
         self.forget_levels()
-        self.on_since_s = self.rested_at_s = self.last_pulse_s = -math.inf
+        self.on_since_s = self.rested_at_s = -math.inf
+        self.last_pulse = Pulse(-math.inf, own.output, 0, 0)
         self.ceilings: deque[tuple[float, Train]] = deque()  # of a self-controlled device, each with its end
 
     def forget_levels(self) -> None:
@@ -113,11 +116,14 @@ class _ChannelGate:
         burning_ma = MAX_DENSITY_MA_CM2 * self.prescribed.electrode_area_cm2 / rms_per_ma
         current = _cut(current, (burning_ma * (1 - 1e-9), "electrode area: under 2 mA/cm² RMS"), reasons)
 
-        felt = now_s - self.last_pulse_s < 2 / frequency_hz + REPORT_LAG_S
-        rise_ma = self.prescribed.ramp_ma_per_s * held_s if felt else 0.0
-        share = width_us / self.width[0]
+        last, felt_s = self.last_pulse, 2 / frequency_hz + REPORT_LAG_S
+        rise_ma = self.prescribed.ramp_ma_per_s * held_s if now_s - last.time_s < felt_s else 0.0
+        # A grant that falls between two pulses is never felt, so the ramp may lead the pulses only so far.
+        lead_ma = device.current_step_ma + self.prescribed.ramp_ma_per_s * felt_s
+        share, last_share = width_us / self.width[0], last.pulse_width_us / self.width[0]
         ceiling_ma = min(
-            self._ceiling.level(now_s) + rise_ma, (self._full_width_ceiling.level(now_s) + rise_ma) / share
+            self._ceiling.level(now_s, rise_ma, last.current_ma + lead_ma),
+            self._full_width_ceiling.level(now_s, rise_ma, last.current_ma * last_share + lead_ma) / share,
         )
         current = _cut(current, (ceiling_ma, "ramp: rising gently"), reasons)
         self._ceiling.remember(current)
@@ -209,7 +215,7 @@ class Gate:
         if self._device.self_controlled:
             self._watch(pulse)
         elif pulse.channel in self._channels:
-            self._channels[pulse.channel].last_pulse_s = pulse.time_s
+            self._channels[pulse.channel].last_pulse = pulse
 
     def review(
         self, trains: Mapping[str, Train], asked_s: float, now_s: float, moving: bool = False
@@ -275,7 +281,7 @@ class Gate:
             channel.on_since_s = pulse.time_s
         channel.rested_at_s = pulse.time_s + _break_s(lately[-1])
         if pulse.current_ma >= min(train.current_ma for train in lately):
-            channel.last_pulse_s = pulse.time_s
+            channel.last_pulse = pulse
 
     def _is_on(self, name: str, train: Train) -> bool:
         if name not in self._channels:

@@ -127,7 +127,7 @@ def test_current_density_stays_under_the_limit():
 def test_the_ramp_rises_from_one_step_at_the_prescribed_rate_and_a_fall_is_immediate(width_us):
     bench = Bench({"current_step_ma": 2}, ramp_ma_per_s=32)
     for eighth, current_ma in enumerate([2, 6, 10, 14]):
-        bench.report(1 + eighth / 8)
+        bench.report(1 + eighth / 8, max(0, current_ma - 4), width_us)
         grant = bench.ask(1 + eighth / 8, 50, width_us)
         assert (grant.granted.current_ma, grant.limited_by) == (current_ma, (RAMP,))
     assert bench.ask(1.375, 4, width_us).granted.current_ma == 4
@@ -157,6 +157,21 @@ def test_the_ramp_gains_nothing_from_silence_from_another_channel_or_from_a_cloc
 
 
 @pytest.mark.verifies("S3")
+@pytest.mark.parametrize(
+    ("reported", "width_us", "current_ma"), [((4, 400), 100, 18.5), ((40, 100), 400, 24.5)]
+)
+def test_the_ramp_leads_the_last_pulse_only_so_far(reported, width_us, current_ma):
+    # A step and 0.35 s of ramp make 14.5 mA. At 400 µs, 10 mA has the charge of 40 mA at 100 µs.
+    bench = Bench({"current_step_ma": 0.5}, ramp_ma_per_s=40)
+    for eighth in range(16):
+        bench.report(eighth / 8, *reported)
+        grant = bench.ask(eighth / 8, 50, width_us, 8)
+    assert grant.granted.current_ma == current_ma
+    bench.report(2, 0.5)  # a weak pulse takes away no level that was reached
+    assert bench.ask(2, 50, width_us, 8) == grant
+
+
+@pytest.mark.verifies("S3")
 def test_a_wider_pulse_is_ramped_too():
     bench = Bench()
     assert bench.ramped(40, 100).granted == Train(40, 100, 40)
@@ -177,12 +192,12 @@ def test_a_wider_pulse_is_ramped_too():
 )
 def test_a_level_is_remembered_for_20_s_at_most(whispers_s, back_s, current_ma):
     bench = Bench()
-    bench.ramped(20, from_s=64)
-    bench.ask(64.125, 0)
+    bench.ramped(20, from_s=8)
+    bench.ask(8.125, 0)
     for time_s in whispers_s:
-        bench.ask(64 + time_s, 1)
-        bench.ask(64 + time_s, 0)
-    assert bench.ask(64 + back_s, 50).granted.current_ma == current_ma
+        bench.ask(8 + time_s, 1)
+        bench.ask(8 + time_s, 0)
+    assert bench.ask(8 + back_s, 50).granted.current_ma == current_ma
 
 
 @pytest.mark.verifies("S3")

@@ -251,3 +251,10 @@ def test_a_break_goes_by_the_latest_frequency_and_waits_for_late_reports(silence
     bench.hold(1, 1.5, 1, 400, 4)
     bench.ask(1 + silence_s, 1, 400, 4)
     assert (bench.gate.due_s > 1.625) is rested
+
+
+@pytest.mark.verifies("S3", "S15")
+def test_a_pulse_at_a_ceiling_that_was_only_just_raised_still_counts_for_the_ramp():
+    bench = with_ceiling(20)
+    bench.report(0.3125, 1)
+    assert bench.ask(0.3125, 50).granted.current_ma == 50

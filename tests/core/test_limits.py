@@ -161,6 +161,20 @@ def test_a_weak_burst_in_a_long_rest_does_not_keep_a_level_in_memory():
 
 
 @pytest.mark.verifies("S3")
+def test_grants_that_fall_between_pulses_do_not_climb_the_ramp():
+    pulsed_s = [-math.inf]
+
+    def script(tick):
+        pulsed_s.extend(pulse.time_s for pulse in tick.pulses)
+        strong = tick.running_s > 4 or tick.time_s - pulsed_s[-1] < 0.1
+        return Request({"quad": Train(40 if strong else 2, 300, 5)})
+
+    currents = [pulse.current_ma for pulse in ramp_run(script, 7)]
+    assert (currents[15], currents[-1]) == (2, 40)
+    assert max(b - a for a, b in pairwise(currents)) <= 2 + 20 * 0.5  # a step, two periods and 0.1 s
+
+
+@pytest.mark.verifies("S3")
 def test_a_resume_ramps_from_the_bottom():
     with scripted_run(quad={"ramp_ma_per_s": 20}) as run:
         run.begin()
