@@ -32,6 +32,7 @@ _KEEP_ALIVE_S = 0.130  # since the last answer of any kind, so a stream of updat
 _ACK_TIMEOUT_S = 0.100  # the vendor's longest; the grace is the margin on it
 _GRACE_S = 0.040  # counted from when we notice, in case it was the host that stalled before writing
 
+_WATCHDOG_S = capabilities("auto", 1).watchdog_s
 _CLEARANCE_S = 0.030  # a keep-alive goes at least this long before a host-timed pulse
 _STOP_RETRY_S = 0.120
 _STOP_TRIES = 5  # outlasts the 500 ms between Inits, by which a device that has reset shows itself
@@ -61,6 +62,7 @@ class RehaStim2(Device):
         self._deadline_s = math.inf
         self._overdue = False
         self._answered_s = -math.inf
+        self._lapse_s = math.inf  # when its watchdog ends, unless we send again
         self._greeted = False  # an Init was answered, so the port is known and may be written to
         self._stops_sent = 0  # for the stop that still awaits its acknowledgement
         self._last_frame = b""
@@ -162,11 +164,21 @@ class RehaStim2(Device):
         self.wake_s = min(wake_s, self._deadline_s)
 
     def _send(self, command: Command, now_s: float) -> None:
+        if now_s > self._lapse_s:
+            self._lapsed()
+        self._lapse_s = now_s + _WATCHDOG_S
         self._last_frame = encode(self._number, command.message)
         self.output += self._last_frame
         self._in_flight[self._number] = _Sent(command, now_s)
         self._number = (self._number + 1) % 256
         self._deadline_s, self._overdue = now_s + _ACK_TIMEOUT_S, False
+
+    def _lapsed(self) -> None:
+        """The host was away for so long that the device stopped by itself. No later pulse is reported."""
+        self.events += self._timeline.end(self._known_until_s())
+        for number, sent in self._in_flight.items():
+            if sent.command.pulses:
+                self._in_flight[number] = _Sent(Command(sent.command.message), sent.time_s)
 
     def _send_stop(self, now_s: float) -> None:
         self._send(_STOP, now_s)
@@ -287,4 +299,4 @@ class RehaStim2(Device):
 
     def _known_until_s(self) -> float:
         unanswered = (sent.time_s for sent in self._in_flight.values() if sent.command is not _QUERY)
-        return min(unanswered, default=math.inf) + EFFECT_DELAY_S
+        return min(min(unanswered, default=math.inf) + EFFECT_DELAY_S, self._lapse_s)
