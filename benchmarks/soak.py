@@ -105,7 +105,7 @@ class Watch:
 
     def _reading(self) -> list[float]:
         """The time, then the counts so far of frames, CPU seconds and each therapy's pulses."""
-        ward, pulses = self._ward, [bed.pulses for bed in self._ward.beds]
+        ward = self._ward
         return [
             perf_counter(),
             ward.report.frames,
