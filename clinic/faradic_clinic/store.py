@@ -171,7 +171,8 @@ class Clinic:
     ) -> None:
         """Call before writing the file. `what` is its kind, such as "report", and `subject` its session."""
         with self.desk.writing(Right.EXPORT) as session:
-            personal = {"file": storable(str(path))} if path else None
+            # A file's name may be a patient's, and only what is filed under a patient can be erased.
+            personal = {"file": storable(str(path))} if path and patient_id else None
             self.desk.log(
                 session, f"{what}.exported", patient_id=patient_id, subject=subject, personal=personal
             )

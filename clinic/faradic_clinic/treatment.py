@@ -29,7 +29,7 @@ from faradic_core import BadInput, Plan, Results, validate
 from faradic_core import messages as m
 from faradic_core.devices import STIMULATOR_KINDS, Address
 from faradic_core.plan import Screening
-from faradic_core.plugins import admission
+from faradic_core.plugins import Kind, admission
 from faradic_core.rig import load_driver
 
 ENDING_PATIENCE_S = 5.0  # so that a summary finds its session in the index, if the database is there
@@ -103,6 +103,7 @@ class Treatment:
                 raise Denied("The checklist's findings have changed. Finish this session, and start another.")
             findings, reason = self._cleared.findings, self._cleared.override_reason
         else:
+            self._require_licences()
             reason = storable(arm.override_reason or self.plan.screening.override_reason)
             reason = self._save(Screening(findings=findings, override_reason=reason))
         self._operator = self._desk.who
@@ -173,6 +174,22 @@ class Treatment:
                 setattr(self.entry, column, value)
         self._outbox.deliver_soon(ENDING_PATIENCE_S)
         return self.entry
+
+    def note_export(self, what: str, path: Path) -> None:
+        """Call before writing a file of this session's data. Needs no database."""
+        personal = {"file": storable(str(path))} if self.patient else None
+        self._outbox.post(self._desk.event(f"{what}.exported", **self._about, personal=personal))
+
+    def _require_licences(self) -> None:
+        """Again, since a session may wait unarmed for days."""
+        if not self._desk.managed:
+            return
+        verdicts = Licences(self._desk).verdicts()
+        used: list[tuple[Kind, str]] = [("therapy", self.plan.therapy)]
+        used += [("driver", Address.parse(role, uri).driver) for role, uri in self.plan.devices.items()]
+        for kind, name in used:
+            if reason := verdicts.get((kind, name)):
+                raise Denied(f"The {kind} '{name}' is no longer enabled in this clinic. {reason}")
 
     def _keep(self, letters: list[Letter]) -> None:
         for letter in letters:

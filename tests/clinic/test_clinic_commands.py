@@ -260,3 +260,13 @@ def test_an_open_installations_commands_load_no_database():
         "import sys, faradic_ui.cli.running, faradic_ui.cli.headless; sys.exit('sqlalchemy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0
+
+
+def test_the_pulses_of_a_run_are_audited_as_an_export(faradic, clinic, plan, tmp_path):
+    license_all(clinic)
+    faradic("run", plan(), "--fast", "--pulses", tmp_path / "pulses.csv", by="clinician")
+    assert (tmp_path / "pulses.csv").exists()
+    (patient,) = clinic.find_patients()
+    clinic.outbox.deliver()
+    exports = [(e.who, e.patient_id, e.subject) for e in trail(clinic) if e.action == "pulses.exported"]
+    assert exports == [("clinician", patient.id, clinic.sessions(patient.id)[0].id)]

@@ -9,6 +9,7 @@ import pytest
 
 from faradic_clinic.access import Denied
 from faradic_clinic.importing import import_record
+from faradic_clinic.licences import Licences
 from faradic_clinic.operators import Operators
 from faradic_clinic.settings import Settings
 from faradic_clinic.treatment import Treatment, plan_for_export
@@ -191,3 +192,20 @@ def test_data_files_are_private_to_their_owner(lax_umask, managed, patient, home
     managed.outbox.close()
     assert session.record.is_relative_to(home)
     assert open_to_others() == []
+
+
+def test_a_therapy_that_is_switched_off_while_a_session_waits_is_not_armed(managed, patient):
+    waiting, running = Treatment.authorise(managed, plan()), Session(managed).go()
+    Licences(act_as(managed, "admin").desk).set_enabled("therapy", THERAPY, False)
+    act_as(managed, "clinician")
+    running.treatment.clear(m.Arm("x"))  # one that has begun goes on
+    running.end()
+    with pytest.raises(Denied, match="switched off"):
+        waiting.clear(m.Arm("x"))
+
+
+def test_a_files_name_is_kept_only_under_a_patient_with_whom_it_can_be_erased(managed, patient):
+    for patient_id in (patient.id, ""):
+        managed.note_export("results", patient_id, path=Path("Test Patient.csv"))
+    kept = [(row.patient_id, row.personal) for row in trail(managed, "results.exported")]
+    assert kept == [(patient.id, {"file": "Test Patient.csv"}), ("", None)]

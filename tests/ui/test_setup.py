@@ -260,3 +260,20 @@ def test_a_preset_brings_its_own_channels_and_settings(qtbot, flow):
     d.prescribe(qtbot, flow)
     plan = d.arm(qtbot, flow).live.plan
     assert plan.settings["exercise"] == "heel_raise" and len(plan.channels) == 4
+
+
+@pytest.mark.verifies("S1")
+def test_an_old_form_does_not_undo_a_prescription_that_was_lowered_elsewhere(qtbot, flow, services):
+    to_prescription(qtbot, flow)
+    d.prescribe(qtbot, flow, {LIMIT: 25, CURRENT: 10})
+    until(qtbot, lambda: services.front.sessions)
+    clinic, plan = services.clinic(), services.front.sessions[0].plan
+    click(qtbot, flow, "back")
+    channels = {key: c.model_copy(update={"max_current_ma": 12.0}) for key, c in plan.channels.items()}
+    clinic.prescribe(plan.patient, plan.model_copy(update={"channels": channels}), simulated=True)
+    click(qtbot, flow, "next")
+    until(qtbot, lambda: flow.step == 4 or find(flow, "message").text())
+    assert "changed elsewhere" in find(flow, "message").text()
+    d.wait_until_ready(qtbot, flow)
+    assert find(flow, LIMIT).text() == "12"
+    d.prescribe(qtbot, flow, {CURRENT: 10})

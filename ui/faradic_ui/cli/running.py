@@ -75,6 +75,8 @@ def run(
     ):  # a therapy may print
         sitting, folder = Sitting(plan, clinic), path.parent
         outcome = _run_virtual(sitting, folder, start) if fast else _run_live(sitting, folder, start, arm)
+        if pulses and outcome[2].exists():
+            sitting.note_export("pulses", pulses)
     return _report(outcome, pulses, as_json)
 
 

@@ -79,6 +79,10 @@ class Sitting:
             self._treatment.begin(opened, record)
         return arm
 
+    def note_export(self, what: str, path: Path) -> None:
+        if self._treatment:
+            self._treatment.note_export(what, path)
+
     def observe(self, status: m.Status) -> None:
         if self._treatment and self._treatment.entry:
             self._treatment.observe(status)

@@ -17,7 +17,7 @@ from faradic_ui.shell.setup.page import Page, day_text, holder, named, scrolling
 from faradic_ui.widgets import button, card, column, label, row, set_kind
 
 if TYPE_CHECKING:
-    from faradic_clinic.tables import Override
+    from faradic_clinic.tables import Override, Prescription
     from faradic_clinic.treatment import Treatment
     from faradic_ui.forms import PrescriptionEditor, SchemaForm
 
@@ -32,6 +32,8 @@ class PrescriptionPage(Page):
         super().__init__(services, draft)
         self._shown: object = None  # the therapy, the kind and the right that the forms are for
         self._calibration: dict[str, Any] = {}
+        self._version = 0  # of the prescription that the forms go on from
+        self._sent: list[Plan] = []  # any of these may have been saved since
         self._area = scrolling()
         self._ceilings = named(label(wrap=True), "clinic_limits")
         self._ceilings.hide()
@@ -129,9 +131,28 @@ class PrescriptionPage(Page):
             self.ask(
                 self.services.plugins,
                 lambda: self.services.catalogue.check_settings(plan.therapy, plan.settings),
-                lambda _: then(plan),
+                lambda _: self._if_current(plan, then),
                 self._refuse,
             )
+
+    def _if_current(self, plan: Plan, then: Callable[[Plan], None]) -> None:
+        """Forms that were filled from an older version must not undo what was prescribed since."""
+        simulated = self.draft.simulated
+
+        def fetch() -> "list[Prescription]":
+            return self.services.clinic().prescriptions(plan.patient, plan.therapy, simulated=simulated)
+
+        def compare(found: "list[Prescription]") -> None:
+            if found and found[0].version != self._version and not any(map(found[0].holds, self._sent)):
+                self.reset()
+                self.enter()
+                self.said.emit(self.tr("The prescription was changed elsewhere. Check the new version."))
+                return
+            self._version = found[0].version if found else 0
+            self._sent.append(plan)
+            then(plan)
+
+        self.ask(self.services.data, fetch, compare)
 
     def show_errors(self, text: str) -> str:
         """Marks the fields that `text` names, and returns what to say about it."""
@@ -169,7 +190,7 @@ class PrescriptionPage(Page):
         self._form.set_channels(self._editor.channel_names())
         self._form.set_values(start.settings | start.calibration)
         self._editor.changed.connect(self._follow_channels)
-        self._calibration = start.calibration
+        self._calibration, self._version, self._sent = start.calibration, start.version, []
 
         words = self.tr("Start from the calibration of {}")
         text = words.format(day_text(start.calibrated_at)) if start.calibrated_at else ""
