@@ -202,7 +202,9 @@ def test_a_plan_that_is_run_again_unattended_undoes_no_newer_prescription(faradi
     first = Sitting(standing, act_as(clinic, "clinician"))
     faradic("run", plan(), "--fast", by="clinician")
     Sitting(standing, clinic).require_no_newer_prescription(first)
+    assert not Sitting(standing, clinic).prescribing
     faradic("run", plan(BRIEF.replace("= 40", "= 32", 1)), "--fast", by="clinician")
+    assert "differ from prescription 2" in Sitting(standing, clinic).prescribing
     with pytest.raises(BadInput, match="changed elsewhere"):
         Sitting(standing, clinic).require_no_newer_prescription(first)
 

@@ -198,8 +198,8 @@ def _confirm(
         say(note)
     if sitting.limits and sitting.limits != ClinicLimits():
         say("The clinic's limits also hold: " + ", ".join(f"{key} {most:g}" for key, most in sitting.limits))
-    if sitting.screening:
-        say(sitting.screening)
+    for warning in filter(None, (sitting.prescribing, sitting.screening)):
+        say(warning)
     undeclared = [item for item in CHECKLIST if item.key not in sitting.plan.screening.findings]
     say("Do not arm if any of these is present:\n" + "\n".join(f"  - {item.text}" for item in undeclared))
     question = "Is this the right patient, with none of these"

@@ -59,6 +59,14 @@ class Sitting:
             return f"Present, by the plan: {'; '.join(present)}.\nReason to go ahead: {reason}"
         return ""
 
+    @property
+    def prescribing(self) -> str:
+        """A warning if arming will replace the patient's prescription, or nothing."""
+        held = self._treatment
+        if held and held.prescription and held.version != held.prescription.version:
+            return f"These limits differ from prescription {held.prescription.version}. Arming replaces it."
+        return ""
+
     def require_no_newer_prescription(self, first: "Sitting") -> None:
         """A plan that is run again unattended must not undo what a clinician has prescribed since."""
         now, then = self._treatment, first._treatment
