@@ -34,7 +34,7 @@ def _emulator(address: Address, body: Body) -> EncoderEmulator:
 @hookimpl
 def faradic_driver() -> Driver:
     return Driver(
-        title="A crank encoder on a serial port",
+        title="Serial crank encoder",
         api_version=API_VERSION,
         abilities=("crank",),
         checked_against="Faradic's own line protocol",

@@ -81,7 +81,7 @@ def _read_imu(path: Path, address: Address) -> tuple[Stream, list[str]]:
 @hookimpl
 def faradic_driver() -> Driver:
     return Driver(
-        title="A recording, played as a sensor",
+        title="Recorded sensor",
         api_version=1,
         abilities=("emg", "atc", "angle", "imu", "crank"),
         checked_against="public recordings",
