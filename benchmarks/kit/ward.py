@@ -72,6 +72,9 @@ class Ward(ExitStack):
         self._window.start()
         theirs.close()
         self.callback(self._end_window)
+        with suppress(OSError):  # where permitted: a real device does not wait for the window to draw
+            os.nice(-10)
+            self.callback(os.nice, 10)
         gc.collect()
         gc.freeze()  # else a full collection would silence every device at once
         self.callback(gc.unfreeze)

@@ -93,9 +93,11 @@ class Bed(ExitStack):
                 sensor.turn(0)
 
     def watch(self, screen: Screen) -> Input | None:
-        """What the virtual operator presses."""
-        if pressed := self._world.watch(screen, perf_counter()):
-            self._world.operate(pressed)
+        """What the virtual operator presses. The rider's helper never lets go, as no legs last an hour."""
+        pressed = self._world.watch(screen, perf_counter())
+        if pressed is None or pressed.key == "let_go":
+            return None
+        self._world.operate(pressed)
         return pressed
 
     def _host_sensor(self, role: str, dials: bool) -> str:

@@ -20,8 +20,9 @@ def _settings(length_s: float) -> dict[str, dict[str, Any]]:
             "pause_s": max(2, length_s / 450 - 4),
         },
         "mecfes": {"tasks": [f"Task {number}" for number in range(1, 21)], "repetitions": 200},
-        # Paralysed legs tire, and automatic intensity then rightly stops the ride. With a motor it can go on.
-        "cycling": {"ride_s": length_s, "control": "manual", "intensity_percent": 46, "target_rpm": 45},
+        # Paralysed legs tire, and automatic intensity then rightly stops the ride. So the intensity is
+        # set by hand, and the helper keeps a hand on the pedals: see `Bed.watch`.
+        "cycling": {"ride_s": length_s, "control": "manual", "intensity_percent": 46},
         # Ten sets, the interval search and the stability run make 250 stimuli.
         "hreflex": {"sets": 10, "stability_stimuli": 30, "stimulus_interval_s": max(5, length_s / 250)},
         "swimming": {"laps": None},
@@ -30,9 +31,8 @@ def _settings(length_s: float) -> dict[str, dict[str, Any]]:
 
 def ward_plan(therapy: str, length_s: float) -> Plan:
     demo = Plugin.load("therapy", therapy).therapy().demo
-    devices = demo["devices"]
-    if therapy == "cycling":  # a radio cannot be put on a pty, so the rider wears wired sensors
-        devices = dict.fromkeys(devices, "sim:witmotion") | {"stimulator": "sim:rehastim2?motomed=true"}
+    # A radio cannot be put on a pty, so the rider wears wired sensors.
+    devices = {role: uri.replace("sim:dot", "sim:witmotion") for role, uri in demo["devices"].items()}
     stretched = {
         "therapy": therapy,
         "patient": "benchmark",
