@@ -3,6 +3,7 @@
 That way is run once, and the process forks for each seed. So a seed gives the same alone as in its block.
 """
 
+import gc
 import heapq
 import itertools
 import os
@@ -127,6 +128,7 @@ def _in_a_fork(bench: Bench, seed: int) -> Outcome:
     reading, writing = os.pipe()
     if (child := os.fork()) == 0:
         try:
+            gc.disable()  # a collection would copy every page of the parent's
             signal.alarm(_HUNG_S)
             with os.fdopen(writing, "wb") as pipe:
                 pickle.dump(play(bench, seed), pipe)

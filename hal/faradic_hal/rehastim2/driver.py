@@ -36,6 +36,7 @@ _WATCHDOG_S = capabilities("auto", 1).watchdog_s
 _CLEARANCE_S = 0.030  # a keep-alive goes at least this long before a host-timed pulse
 _STOP_RETRY_S = 0.120
 _STOP_TRIES = 5  # outlasts the 500 ms between Inits, by which a device that has reset shows itself
+_PARTING_STOPS = 5  # after giving up, until its watchdog has ended, in case the line comes back before that
 _ERROR_TRAVEL_S = 0.001  # a pulse this close before an error is taken to be the one withheld
 
 _STOP = Command(StopChannelListMode())
@@ -49,6 +50,8 @@ class _Sent(NamedTuple):
 
 class RehaStim2(Device):
     """A `TrainStimulator`."""
+
+    _parting: tuple[Message, ...] = (StopChannelListMode(),)
 
     def __init__(self, mode: Mode = "auto") -> None:
         super().__init__()
@@ -65,6 +68,7 @@ class RehaStim2(Device):
         self._lapse_s = math.inf  # when its watchdog ends, unless we send again
         self._greeted = False  # an Init was answered, so the port is known and may be written to
         self._stops_sent = 0  # for the stop that still awaits its acknowledgement
+        self._parting_s: list[float] = []  # when to send each Stop that awaits no answer
         self._last_frame = b""
         self._latched = False
         self._reported: set[str] = set()
@@ -130,6 +134,11 @@ class RehaStim2(Device):
     def advance(self, now_s: float) -> None:
         if now_s >= self._deadline_s:
             self._on_deadline(now_s)
+        if self._parting_s and now_s >= self._parting_s[0]:
+            self._parting_s = [time_s for time_s in self._parting_s if time_s > now_s]
+            for message in self._parting:
+                self.output += encode(self._number, message)
+                self._number = (self._number + 1) % 256
         self._report_pulses(now_s)
         self._proceed(now_s, keep_alive=True)
 
@@ -161,7 +170,7 @@ class RehaStim2(Device):
                     wake_s = min(step, query_s)
         if self._timeline.wake_s > now_s or not self._in_flight:  # else it waits for the answer
             wake_s = min(wake_s, self._timeline.wake_s)
-        self.wake_s = min(wake_s, self._deadline_s)
+        self.wake_s = min(wake_s, self._deadline_s, *self._parting_s)
 
     def _send(self, command: Command, now_s: float) -> None:
         if now_s > self._lapse_s:
@@ -263,6 +272,7 @@ class RehaStim2(Device):
         elif self._stops_sent:
             self._give_up(now_s)
             self._fail(faults.STOP_UNCONFIRMED, now_s)
+            self._parting_s = [now_s + n * _STOP_RETRY_S for n in range(_PARTING_STOPS)]
         elif all(sent.command is _STOP for sent in self._in_flight.values()):
             self._output_ended(now_s, now_s)  # only repeats of a Stop that was acknowledged
         elif self.ready:
@@ -291,6 +301,7 @@ class RehaStim2(Device):
         self.events += self._timeline.end(min(at_s, self._known_until_s()))
         self._sequencer.stopped(now_s)
         self._in_flight.clear()
+        self._parting_s = []
         self._stops_sent, self._deadline_s = 0, math.inf
 
     def _want_nothing(self) -> None:

@@ -37,6 +37,9 @@ _PATIENCE_S = 0.25  # after this, a motor command goes ahead of a pulse or an up
 class RehaStim2WithMotomed(RehaStim2):
     """Also a `Source` and an `Actuator`."""
 
+    # A Stop that is heard feeds the watchdog, so the motor needs its own. Only Stop is obeyed when busy.
+    _parting = (StopPhaseTraining(), *RehaStim2._parting)
+
     def __init__(self, mode: Mode, max_speed_rpm: int) -> None:
         super().__init__(mode)
         self.stream = Stream("crank", _RATE_HZ, ("angle", "speed", "torque"), ("deg", "rpm", "Nm"))
