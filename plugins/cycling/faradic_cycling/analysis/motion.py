@@ -4,11 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
-from scipy.spatial.transform import Rotation
+import numpy as np  # SciPy is imported where it is used, since every ride loads this module
 
 from faradic_core import Array, BadInput
 from faradic_signals import ImuRecording
@@ -63,6 +59,9 @@ def without_drift(cycles_deg: Array) -> Array:
 
 
 def find_motion(recording: ImuRecording) -> Motion:
+    from scipy.integrate import cumulative_trapezoid
+    from scipy.ndimage import gaussian_filter1d
+
     even = recording.resampled(RATE_HZ)
     rates = gaussian_filter1d(_rates_deg_s(even), _SMOOTHING_S * RATE_HZ, axis=0, mode="nearest")
     for start_s, end_s in recording.gaps_s:
@@ -90,6 +89,8 @@ def find_motion(recording: ImuRecording) -> Motion:
 
 
 def _rates_deg_s(even: ImuRecording) -> Array:
+    from scipy.spatial.transform import Rotation
+
     if even.gyr is not None and (even.quat is None or even.gyr.any()):
         return np.asarray(np.degrees(even.gyr))
     if even.quat is None:
@@ -110,6 +111,8 @@ def _swings(angle_deg: Array) -> Iterator[float]:
 
     The angle is used, and not its rate, in which a shank's second harmonic can look like a revolution.
     """
+    from scipy.signal import find_peaks
+
     window = round(2 * 60 / MIN_RPM * RATE_HZ)
     peaks, found = find_peaks(angle_deg, prominence=_MIN_SWING_DEG, wlen=window)
     if not len(peaks):
