@@ -200,8 +200,9 @@ class Judge(ExitStack):
         dues_s = [*(a.due_s for a in self._amplifiers), *(line.wake_s for line in self._lines.values())]
         self._listen(max(0.0, min([end_s, *dues_s]) - perf_counter()))
         for amplifier in self._amplifiers:
-            if perf_counter() >= amplifier.due_s:
-                amplifier.attend(self._send_packet)
+            if (late_s := perf_counter() - amplifier.due_s) >= 0:
+                # Hushes take most of a period, so with them a judge that was held up might never catch up.
+                amplifier.attend(self._send_packet if late_s < PACKET_S else partial(self.act, hush_s=0.0))
         for line in self._lines.values():
             line.serve()
 
