@@ -7,6 +7,7 @@ import os
 import select
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
@@ -106,6 +107,9 @@ class Ward(ExitStack):
             if perf_counter() > deadline_s:
                 raise Unmeasured(f"no pulse came from {', '.join(silent)}.")
             self.wait(0.5)
+            for bed, sitting in zip(self.beds, self.report.sittings, strict=True):
+                if not sitting.running:
+                    print(f"  Warming up, {bed.therapy}: {sitting.alarms or sitting.state}", file=sys.stderr)
             self.resume()
 
     def ask_to_resume(self) -> None:
