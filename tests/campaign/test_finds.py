@@ -5,14 +5,15 @@ import pytest
 from faradic_core import Plan, Request, Train
 from faradic_core import messages as m
 from faradic_core.plan import ClinicLimits
+from faradic_mecfes.plugin import faradic_therapy
 from tests.campaign.bench import Bench
 
 
-def pulsing(stimulator="sim:rehastim2"):
+def pulsing():
     plan = Plan(
         therapy="atc_fes",
         patient="P-001",
-        devices={"stimulator": stimulator},
+        devices={"stimulator": "sim:rehastim2"},
         channels={"quadriceps": {"output": 1, "max_current_ma": 40, "max_pulse_width_us": 500}},
         settings={
             "exercise": "knee_extension_seated",
@@ -49,3 +50,18 @@ def test_a_stop_is_repeated_for_as_long_as_the_stimulator_may_run_on(deaf_s):
         heard_s = bench.time_s
         bench.run(1)
         assert heard_s - 0.05 < bench.pulses[-1].time_s < heard_s + 0.15
+
+
+@pytest.mark.verifies("S12", "S15")
+@pytest.mark.parametrize("device", ["libermano", "fitfes"])
+def test_a_self_controlled_stimulator_is_stopped_soon_after_its_line_comes_back(device):
+    preset = next(preset for preset in faradic_therapy().presets if preset.name == device)
+    with Bench(Plan(therapy="mecfes", patient="P-001", **preset.plan), ClinicLimits()) as bench:
+        bench.recover()
+        bench.run(2, until=lambda: bench.pulses)
+        lane = bench.wires["stimulator"].lanes["out"]
+        lane.spoil = lambda data: b""
+        bench.run(0.7)
+        lane.spoil, heard_s = None, bench.time_s
+        bench.run(1.5)
+        assert heard_s - 0.1 < bench.pulses[-1].time_s < heard_s + 0.3

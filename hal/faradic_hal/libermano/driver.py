@@ -17,6 +17,7 @@ from faradic_hal.libermano.stream import BLOCK_SAMPLES, PERIOD_S, SAMPLE_RATE_HZ
 ANSWER_S = 0.25
 HANDSHAKE_S = 1.0
 QUIET_S = 0.15
+STOP_AGAIN_S = 0.2  # while the handshake goes unanswered, as the stop before it may have been lost too
 POLLS_AHEAD = 2  # one waits in the device, so that the link's delay costs no cycle
 PULSE_WIDTH_US = 300
 _MODE: Key = ("mode", 0)
@@ -127,8 +128,13 @@ class LoopStimulator(Device):
         if now_s < self.wake_s:
             return
         if self._phase == "quiet":
-            self._phase, self.wake_s = "listing", now_s + HANDSHAKE_S
+            self._phase, self.wake_s = "listing", now_s + STOP_AGAIN_S
+            self._listed_by_s = now_s + HANDSHAKE_S
             self.send(bytes((self._dialect.commands.announce,)))
+        elif not self.ready and now_s < self._listed_by_s:
+            self.wake_s = min(now_s + STOP_AGAIN_S, self._listed_by_s)
+            if self._phase == "listing":
+                self.stop(now_s)
         elif self.ready:
             self.fail("stopped answering", now_s, "link")
         elif self._phase == "listing" and self._entries:
@@ -187,6 +193,7 @@ class LoopStimulator(Device):
     def _forget(self) -> None:
         self._phase = "down"
         self.ready, self.wake_s = False, math.inf
+        self._listed_by_s = -math.inf
         self._decoder = codec.Decoder(self._dialect.commands)
         self._entries: dict[str, codec.Entry] = {}
         self._answers: dict[str, deque[tuple[int, ...]]] = {key: deque() for key in self._polled}
