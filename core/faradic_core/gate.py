@@ -60,7 +60,7 @@ class _Ceiling:
         self._since_s = -math.inf
 
     def level(self, now_s: float, rise: float, rise_to: float) -> float:
-        """With `rise` added, but only as far as `rise_to`."""
+        """With `rise` added, but only as far as `rise_to`. Neither can lower it."""
         if now_s - self._since_s >= 2 * RAMP_MEMORY_S:
             self._older = self._recent = self._floor
             self._since_s = now_s
@@ -232,7 +232,7 @@ class Gate:
             grants = {name: Grant(train, None, ("lease: came too late",)) for name, train in wanted.items()}
         else:
             shared_hz = self._shared_frequency_hz(wanted)
-            held_s = max(0.0, now_s - self._reviewed_s)
+            held_s = now_s - self._reviewed_s
             grants = {
                 name: self._channels[name].grant(train, shared_hz, held_s if name in self._on else 0.0, now_s)
                 for name, train in wanted.items()

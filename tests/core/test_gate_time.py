@@ -258,3 +258,10 @@ def test_a_pulse_at_a_ceiling_that_was_only_just_raised_still_counts_for_the_ram
     bench = with_ceiling(20)
     bench.report(0.3125, 1)
     assert bench.ask(0.3125, 50).granted.current_ma == 50
+
+
+@pytest.mark.verifies("S4")
+def test_on_time_starts_with_the_first_grant_wherever_the_clock_began():
+    bench = Bench(start_s=-1, max_on_time_s=0.125)
+    bench.ask(-1)
+    assert bench.gate.due_s == -0.875

@@ -18,7 +18,7 @@ from tests.mutation.mutants import mutants
 HERE = Path(__file__).parent
 MODULES = ("lifecycle", "gate", "dials")  # each imports only those before it
 TESTS = ("test_lifecycle*.py", "test_gate*.py")
-CPU_LIMIT_S = 10
+CPU_LIMIT_S = 3  # many times what the tests need
 # By the fork's exit code. Any other code is the runner's own failure, and never counts as a kill.
 OUTCOMES = {10: "survived", 11: "failed a test", 12: "failed to load", -signal.SIGPROF: "hung"}
 
