@@ -41,6 +41,7 @@ class Watch:
         self._running = [True] * len(ward.beds)
         self._processes = ward.processes()
         self._halts = 0
+        self._began_as = ward.report.sittings
         ward.longest_stall_s = 0.0
         self._memory_mb: dict[str, list[float]] = defaultdict(list)  # once a second
         for bed in ward.beds:
@@ -84,7 +85,8 @@ class Watch:
         frames, cpu_s, *_ = _rates(self._first, self._reading())
         yield Figure("Time watched", self.elapsed_s, "s", at_least=length_s)
         yield Figure("Interlocks tripped, or sessions ended", self._halts, "", at_most=0)
-        yield Figure("Samples lost", self._lost(), "", at_most=0)
+        losers = ", ".join(f"{therapy} {count}" for therapy, count in self._lost_by().items() if count)
+        yield Figure("Samples lost", self._lost(), "", at_most=0, note=losers)
         yield Figure("Frames drawn", frames, "/s", at_least=30)
         yield Figure("Share of one core, all processes", 100 * cpu_s, "%")
         for bed in self._ward.beds:
@@ -101,7 +103,11 @@ class Watch:
         return f"load {os.getloadavg()[0]:.1f}, the devices' longest stall this minute {stall_ms:.0f} ms"
 
     def _lost(self) -> int:
-        return sum(sitting.lost_samples for sitting in self._ward.report.sittings)
+        return sum(self._lost_by().values())
+
+    def _lost_by(self) -> dict[str, int]:
+        beds = zip(self._ward.beds, self._ward.report.sittings, self._began_as, strict=True)
+        return {bed.therapy: now.lost_samples - then.lost_samples for bed, now, then in beds}
 
     def _reading(self) -> list[float]:
         """The time, then the counts so far of frames, CPU seconds and each therapy's pulses."""
