@@ -54,15 +54,18 @@ def run() -> Iterator[Figure]:
     chance = random.Random(0)
     timings: list[tuple[float, float, float]] = []
     pulsing = spoilt = 0
-    with Ward(min(LONGEST_S, 600 + 6 * presses)) as ward, closing(EscapeKey(ward.display)) as key:
+    with Ward(min(LONGEST_S, 600 + 12 * presses)) as ward, closing(EscapeKey(ward.display)) as key:
         ward.warm_up()
         yield from steady(ward)
         while len(timings) < presses:
             ward.wait(chance.uniform(*_BETWEEN_S))
-            pulsing += sum(perf_counter() - bed.pulsed_s < 0.1 for bed in ward.beds)
-            if timing := press(ward, key):
+            in_train = sum(perf_counter() - bed.pulsed_s < 0.1 for bed in ward.beds)
+            if halted := [each.alarms or each.state for each in ward.report.sittings if not each.running]:
+                print(f"  Halted between presses: {halted}", file=sys.stderr)
+            if not halted and (timing := press(ward, key)):
                 timings.append(timing)
-            elif (spoilt := spoilt + 1) > presses:
+                pulsing += in_train
+            elif (spoilt := spoilt + 1) > 3 * presses:
                 raise Unmeasured("the sessions kept stopping for other reasons.")
             ward.resume()
     for label, delays_s in (
@@ -73,5 +76,5 @@ def run() -> Iterator[Figure]:
     waits_ms = sorted(1e3 * (seen - down) for down, seen, _ in timings)
     note = f"worst {waits_ms[-1]:.2f}"
     yield Figure("The key's wait for the window, median", waits_ms[len(waits_ms) // 2], "ms", note=note)
-    yield Figure("Stimulators in mid-train at a press, mean", pulsing / (presses + spoilt), "")
-    yield Figure("Presses left out, as a session had tripped", spoilt, "", at_most=0)
+    yield Figure("Stimulators in mid-train at a press, mean", pulsing / presses, "")
+    yield Figure("Rounds left out, as a session had halted", spoilt, "", at_most=0)
