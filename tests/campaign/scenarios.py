@@ -100,6 +100,8 @@ def draw(scenario: Scenario, rng: random.Random) -> tuple[dict, dict]:
         limits["max_charge_mc"] = rng.uniform(0.15, 0.8)
     if scenario.therapy == "hreflex":
         limits["min_stimulus_interval_s"] = rng.choice((0.5, 1, 4))
+        if "max_duration_s" in limits:
+            limits["max_duration_s"] += 4.5  # the faults begin at its second stimulus
     ceilings = {
         "max_current_ma": rng.uniform(8, 40),
         "max_pulse_width_us": rng.uniform(150, 500),
