@@ -70,7 +70,7 @@ class RideProcedure:
         if self._suspected or self._assignment or self._needs_zero:
             return Request(setpoints=self._motor.drive(0))
         if tick.restarted or not self._motion.learned:
-            self._ride.set_off()
+            self._ride.resume()
         if not self._motion.learned:
             return Request(setpoints=self._motor.drive(self._settings.passive_rpm))
         request = self._ride.step(tick, step_s, self._motion)

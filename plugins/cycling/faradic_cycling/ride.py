@@ -33,8 +33,13 @@ class Ride:
         ) / 100
         self.set_off()
 
+    def resume(self) -> None:
+        """After a pause or a stop. The old mean would make a start look like a stall or a spasm."""
+        self.cadence = MeanCadence()
+        self.set_off()
+
     def set_off(self) -> None:
-        """At each block, and after each pause."""
+        """At each block. The pedals turn on, so their mean cadence is kept."""
         self._block = self.programme.block
         self._stops = Stops(self._settings)
         self._loop: CadenceLoop | None = None
