@@ -7,11 +7,14 @@ import shutil
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 import msgspec
+from mcap.data_stream import RecordBuilder
+from mcap.records import ChunkIndex
 from mcap.writer import Writer
 
 from faradic_core.data import encode, plain
@@ -30,6 +33,24 @@ def new_record_path() -> Path:
     return home() / "records" / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}.mcap"
 
 
+class _PackedIndex:
+    """Stands in for the writer's list of chunk indexes, whose objects would add 10 MB an hour."""
+
+    def __init__(self) -> None:
+        self._packed = bytearray()
+
+    def append(self, index: ChunkIndex) -> None:
+        builder = RecordBuilder()
+        index.write(builder)
+        self._packed += builder.end()
+
+    def __iter__(self) -> Iterator[Self]:
+        yield self
+
+    def write(self, summary: RecordBuilder) -> None:
+        summary.write(bytes(self._packed))
+
+
 class RecordFile:
     """An MCAP file of topics, private to its owner."""
 
@@ -41,6 +62,7 @@ class RecordFile:
         self._epoch_ns = epoch_ns
         self._channels: dict[str, int] = {}
         self._writer = Writer(self.file)
+        self._writer._Writer__chunk_indices = _PackedIndex()  # type: ignore[attr-defined]
         self._writer.start(profile="faradic")
 
     def add(self, topic: str, time_s: float, payload: object) -> None:
