@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from importlib import import_module
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -16,12 +17,17 @@ T = TypeVar("T")
 
 
 class Background(QObject):
-    """One thread, which does its jobs in order. Answers come back in the event loop."""
+    """One thread, which does its jobs in order. Answers come back in the event loop.
+
+    `package` is imported before each job. Two threads that enter a package through different modules would
+    deadlock, and Python then hands one of them a half-made module.
+    """
 
     _finished = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, package: str = "") -> None:
         super().__init__()
+        self._package = package
         self._closed = False
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
         self._last: Future[Any] | None = None
@@ -55,6 +61,8 @@ class Background(QObject):
     def _work(self) -> None:
         for job, future in iter(self._jobs.get, None):
             try:
+                if self._package:
+                    import_module(self._package)
                 future.set_result(job())
             except BaseException as error:
                 future.set_exception(error)

@@ -43,11 +43,11 @@ class Services(QObject):
     def __init__(self, front: Front) -> None:
         super().__init__()
         self.front = front
-        self.data = Background()  # for `clinic()`
+        self.data = Background("faradic_clinic")  # for `clinic()`
         self.plugins = Background()  # for `catalogue`
         self.files = Background()  # for records, reports and ports
-        self.logins = Background()  # so that no other work delays the lock
-        self.watching = Background()  # for the state of the database
+        self.logins = Background("faradic_clinic")  # so that no other work delays the lock
+        self.watching = Background("faradic_clinic")  # for the state of the database
         self._own: list[Background] = []
         self.catalogue = Catalogue(patience_s=1.0)
         self.managed = managed()
