@@ -8,8 +8,11 @@ import pkgutil
 import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from dataclasses import asdict
 from types import ModuleType
+
+import psutil
 
 import benchmarks
 from benchmarks.kit.figures import Figure, Unmeasured
@@ -27,6 +30,15 @@ def title(module: ModuleType) -> str:
 
 def is_long(module: ModuleType) -> bool:
     return getattr(module, "LONG", False)
+
+
+def measure(module: ModuleType) -> Iterator[Figure]:
+    """Its figures, and then how much time a virtual machine's host took away meanwhile."""
+    before = psutil.cpu_times()
+    yield from module.run()
+    after = psutil.cpu_times()
+    stolen_s = getattr(after, "steal", 0.0) - getattr(before, "steal", 0.0)
+    yield Figure("Processor time withheld by the host", 100 * stolen_s / (sum(after) - sum(before)), "%")
 
 
 def parse(modules: dict[str, ModuleType]) -> argparse.Namespace:
@@ -61,7 +73,7 @@ def main() -> int:
         with tempfile.TemporaryDirectory(prefix="faradic-bench-") as home:
             os.environ["FARADIC_HOME"] = home  # never among the user's records
             try:
-                for figure in modules[name].run():
+                for figure in measure(modules[name]):
                     figures.append((name, figure))
                     print(f"  {figure}", file=out, flush=True)
             except Unmeasured as error:

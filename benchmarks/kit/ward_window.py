@@ -97,7 +97,8 @@ def _coax(visit: Visit) -> bool:
 
 def show(pipe: Connection, display: str, plans: list[Plan]) -> None:
     os.environ.update(DISPLAY=display, QT_QPA_PLATFORM="xcb")
-    import_module("faradic_clinic.treatment")  # before a thread of the window can be midway through it
+    os.setsid()  # Linux shares the processor by session, and the devices' priority is not to come out of ours
+    import_module("faradic_clinic.treatment")  # `begin` needs it on this thread
     application = QApplication([])
     with _TimedFront() as front, closing(Services(front)) as services:
         window = make_window(application, services)
