@@ -128,7 +128,7 @@ class Legs:
         for role, segment in zip(self.roles, segments, strict=True):
             for block in samples.get(role, ()):
                 segment.feed(block)
-        common_s = min(segment.latest_s for segment in segments)
+        common_s = min([segment.latest_s for segment in segments])
         if common_s <= self._time_s or self.problem:
             return
         for time_s in [at_s for at_s, _ in segments[0].ups if self._time_s < at_s <= common_s]:

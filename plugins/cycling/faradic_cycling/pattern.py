@@ -60,7 +60,7 @@ class Pattern:
         return [
             name
             for name, (start, end) in self._arcs.items()
-            if side_of(name) in dial_deg and (dial_deg[side_of(name)] - start) % 360 < (end - start) % 360
+            if (side := side_of(name)) in dial_deg and (dial_deg[side] - start) % 360 < (end - start) % 360
         ]
 
     def move(self, name: str, start_deg: float, end_deg: float) -> str:

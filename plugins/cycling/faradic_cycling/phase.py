@@ -60,6 +60,7 @@ class Progress:
         self.time_s, self.angle_rad, self.speed_rad_s = time_s, crank_rad, 0.0
         self._recent = deque([(time_s, crank_rad)])
         self._angles, self._times, self._speeds = [crank_rad], [time_s], [0.0]
+        self._lap_ago: tuple[float, float] | None = None
 
     def feed(self, time_s: float, crank_rad: float) -> float:
         """Returns the angle turned since the last call."""
@@ -78,6 +79,7 @@ class Progress:
             self._angles.append(self.angle_rad)
             self._times.append(time_s)
             self._speeds.append(self.speed_rad_s)
+        self._lap_ago = self._find_lap_ago()
         return step
 
     @property
@@ -90,15 +92,22 @@ class Progress:
 
     def angle_in(self, ahead_s: float) -> float:
         """As it went on from here a revolution ago, scaled to the present speed; or else at that speed."""
+        if self._lap_ago:
+            then_s, ratio = self._lap_ago
+            return _look_up(then_s + ahead_s * ratio, self._times, self._angles) + math.tau
+        return self.angle_rad + self.speed_rad_s * ahead_s
+
+    def _find_lap_ago(self) -> tuple[float, float] | None:
+        """When the crank was last here, and how much faster it is now. None if that says little."""
         before_rad = self.angle_rad - math.tau
         if self._angles[0] < before_rad:
             then_s = _look_up(before_rad, self._angles, self._times)
             ratio = self.speed_rad_s / max(_look_up(before_rad, self._angles, self._speeds), 1e-6)
             if self.time_s - then_s < SLOWEST_LOOK_UP_S and 1 / SPEED_RATIO < ratio < SPEED_RATIO:
-                return _look_up(then_s + ahead_s * ratio, self._times, self._angles) + math.tau
-        return self.angle_rad + self.speed_rad_s * ahead_s
+                return then_s, ratio
+        return None
 
 
 def _look_up(x: float, xs: list[float], ys: list[float]) -> float:
-    row = min(max(bisect_left(xs, x), 1), len(xs) - 1)
+    row = bisect_left(xs, x, 1, len(xs) - 1)
     return ys[row - 1] + (ys[row] - ys[row - 1]) * (x - xs[row - 1]) / (xs[row] - xs[row - 1])

@@ -32,7 +32,7 @@ class Segment:
                 f"devices.{role}: this sensor gives no orientation. Use an inertial sensor that sends "
                 "a quaternion, or both angular rate and acceleration."
             )
-        self._columns = list(columns.quat or (*(columns.gyr or ()), *(columns.acc or ())))
+        self._columns = np.array(columns.quat or (*(columns.gyr or ()), *(columns.acc or ())))
         # A sensor's own quaternion is preferred: lost packets do it no harm.
         self._filter = None if columns.quat else Orientation(stream.rate_hz)
         self._period_s = 1 / stream.rate_hz

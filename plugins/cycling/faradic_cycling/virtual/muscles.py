@@ -68,6 +68,7 @@ class Muscles:
             pull.fitness += step_s * (recovering - pull.fitness * active * self._tiring_hz)
             if active > 1e-4:
                 crank_nm = pull.knee_nm * at.knees[pull.side] + pull.hip_nm * at.hips[pull.side]
-                force = min(max(1 - crank_nm * speed_rad_s / pull.stall_w, 0.0), _STRETCHED)
+                force = 1 - crank_nm * speed_rad_s / pull.stall_w
+                force = 0.0 if force < 0 else _STRETCHED if force > _STRETCHED else force
                 total_nm += crank_nm * force * active * pull.fitness
         return total_nm
