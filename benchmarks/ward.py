@@ -40,10 +40,11 @@ def press(ward: Ward, key: EscapeKey) -> tuple[float, float, float] | None:
 
 
 def steady(ward: Ward) -> Iterator[Figure]:
-    began_s, frames, before_s = perf_counter(), ward.report.frames, ward.cpu_s()
+    began_s, before, before_s = perf_counter(), ward.report, ward.cpu_s()
     ward.wait(STEADY_S)
     elapsed_s = perf_counter() - began_s
-    yield Figure("Frames drawn", (ward.report.frames - frames) / elapsed_s, "/s", at_least=30)
+    yield Figure("Frames drawn", (ward.report.frames - before.frames) / elapsed_s, "/s", at_least=30)
+    yield Figure("Frames with a given session's plots", (ward.report.plots - before.plots) / elapsed_s, "/s")
     shares = {name: 100 * (used_s - before_s[name]) / elapsed_s for name, used_s in ward.cpu_s().items()}
     note = ", ".join(f"{name} {share:.0f}" for name, share in shares.items())
     yield Figure("Share of one core, all processes", sum(shares.values()), "%", note=note)

@@ -39,6 +39,7 @@ class Report(NamedTuple):
     frames: int
     stopped_s: float  # when the window last began to handle a stop
     sittings: list[Sitting]
+    plots: float = 0.0  # how often a session's plots have had their turn, on average
 
 
 def _show(pipe: Connection, display: str, plans: list[Plan]) -> None:

@@ -1,6 +1,7 @@
 """The application's side of the ward: the real window, with its sessions tiled, reporting down a pipe."""
 
 import os
+from collections.abc import Sequence
 from contextlib import closing
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -17,8 +18,9 @@ from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_core.live.front import Front
 from faradic_ui.shell.application import make_window
+from faradic_ui.shell.pacing import Pacing, T
 from faradic_ui.shell.services import Services, Visit
-from faradic_ui.shell.window import MainWindow
+from faradic_ui.shell.window import FRAME_MS, MainWindow
 
 _REPORT_MS = 50
 
@@ -31,6 +33,15 @@ class _TimedFront(Front):
         super().stop_all(*cause)
 
 
+class _CountedPacing(Pacing):
+    chosen = 0
+
+    def choose(self, shown: Sequence[T], now_s: float) -> list[T]:
+        pages = super().choose(shown, now_s)
+        self.chosen += len(pages)
+        return pages
+
+
 class _Reporter:
     """Takes the orders `resume`, `end`, or a session's place with what its operator pressed."""
 
@@ -39,6 +50,7 @@ class _Reporter:
         self._pipe, self._window, self._front = pipe, window, front
         self._repaints = EventCounter(window, QEvent.Type.UpdateRequest)
         self._frames = 0
+        self._pacing = window.pacing = _CountedPacing(FRAME_MS / 1e3)
         window.services.turned.connect(self._count_frame)
         self._resuming = False
         self._timer = QTimer(window, interval=_REPORT_MS)
@@ -61,7 +73,8 @@ class _Reporter:
                         visits[place].live.send(m.Operate(pressed))
                     case _:
                         raise EOFError
-            self._pipe.send(Report(self._frames, self._front.stopped_s, list(map(_sitting, visits))))
+            plots = self._pacing.chosen / max(1, len(visits))
+            self._pipe.send(Report(self._frames, self._front.stopped_s, list(map(_sitting, visits)), plots))
         except (EOFError, OSError):
             self.ended = True
             self._timer.stop()

@@ -42,7 +42,7 @@ class _PackedIndex:
     def append(self, index: ChunkIndex) -> None:
         builder = RecordBuilder()
         index.write(builder)
-        self._packed += builder.end()
+        self._packed += builder.end()  # type: ignore[no-untyped-call]
 
     def __iter__(self) -> Iterator[Self]:
         yield self

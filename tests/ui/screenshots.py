@@ -117,6 +117,7 @@ def test_every_step(qtbot, qapp, services, name):
             live.status, live.screen, live.views = run.status, run.screen, run.views
             live.signals = run.session.signals
             screen.refresh()
+            screen.page.draw_plots()
             if live.screen.step not in pictures or int(run.now_s * 5) % 10 == 0:
                 qtbot.wait(1)
                 pictures[live.screen.step] = screen.grab()

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import (
     QHBoxLayout,
     QLabel,
     QLayout,
+    QProgressBar,
     QPushButton,
     QVBoxLayout,
     QWidget,
@@ -80,3 +81,13 @@ def _fill(layout: QBoxLayout, items: tuple[Item, ...], spacing: int) -> QBoxLayo
         else:
             layout.addLayout(part, stretch)
     return layout
+
+
+class LiveBar(QProgressBar):
+    """It waits for the next frame. Qt's own paints the window there and then, at each change."""
+
+    def setValue(self, value: int) -> None:
+        if value != self.value():
+            self.setUpdatesEnabled(False)
+            super().setValue(value)
+            self.setUpdatesEnabled(True)

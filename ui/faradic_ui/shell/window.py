@@ -1,6 +1,7 @@
 """The main window: a bar with the tabs and STOP, over the set-up flow, the sessions or a history."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_ui.shell.alarms import AlarmCard, Siren
 from faradic_ui.shell.login import AccountButton, Banners, Cover, Lock
+from faradic_ui.shell.pacing import Pacing
 from faradic_ui.shell.preferences import Preferences
 from faradic_ui.shell.services import Services, Visit
 from faradic_ui.shell.setup import SetupFlow
@@ -38,6 +40,7 @@ class MainWindow(QWidget):
         self.siren = Siren()
         self._guard = StopGuard(services.front, self)
         self._leaving = False
+        self.pacing = Pacing(FRAME_MS / 1e3)
         self._history: QWidget | None = None
         self._admin: QWidget | None = None
         self.analysis: AnalysisScreen | None = None
@@ -284,6 +287,9 @@ class MainWindow(QWidget):
                 self.tabs.setAccessibleTabName(index, f"{title}, {screen.state_text[2:]}")
             if focus and screen.isVisible() and (focus is screen or screen.isAncestorOf(focus)):
                 self.tabs.setCurrentIndex(index)
+        pages = [screen.page for screen in self.sessions if screen.page.isVisible()]
+        for page in self.pacing.choose(pages, time.monotonic()):
+            page.draw_plots()
         self.services.turned.emit()
         # Restyling every widget holds up this loop, and STOP with it.
         self.theme_button.setEnabled(not any(live.status.state is State.RUNNING for live in front.sessions))

@@ -4,11 +4,11 @@ import math
 from functools import partial
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QProgressBar, QPushButton, QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from faradic_core import Action, Input, Screen
 from faradic_ui.formatting import clock_text
-from faradic_ui.widgets import button, column, label, literal, row, set_kind
+from faradic_ui.widgets import LiveBar, button, column, label, literal, row, set_kind
 
 MOST_ACTIONS = 8
 
@@ -28,7 +28,7 @@ class Guide(QWidget):
         super().__init__()
         self._step, self._cue = label(kind="heading", wrap=True), label(kind="cue")
         self._instruction, self._warning = label(kind="lead", wrap=True), label(kind="warning", wrap=True)
-        self._progress = QProgressBar(textVisible=False, maximum=1000)
+        self._progress = LiveBar(textVisible=False, maximum=1000)
         self._progress.setFixedHeight(8)
         self._progress.setAccessibleName(self.tr("Progress through this step"))
         self._offered: tuple[str, tuple[Action, ...]] = ("", ())

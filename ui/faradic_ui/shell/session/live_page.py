@@ -101,7 +101,9 @@ class LivePage(QWidget):
             self.controls.show_controls(live.screen.controls)
         self._controls_card.setVisible(bool(live.screen and live.screen.controls))
         self._devices.setText("\n".join(self._device_text(*item) for item in status.devices.items()))
-        self.panel.show_views(live.views, live=True)
+
+    def draw_plots(self) -> None:
+        self.panel.show_views(self._live.views, live=True)
         self.panel.redraw()
 
     def _device_text(self, role: str, device: m.DeviceStatus) -> str:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QGridLayout, QProgressBar, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from faradic_core import Channel
 from faradic_core import messages as m
 from faradic_core.gate import Grant
-from faradic_ui.widgets import column, label, row, set_kind
+from faradic_ui.widgets import LiveBar, column, label, row, set_kind
 
 
 class ChannelOutput(QWidget):
@@ -17,7 +17,7 @@ class ChannelOutput(QWidget):
         self._channel = channel
         self._shown: Grant | None = None
         self._value, self.detail = label(kind="heading"), label(kind="muted", wrap=True)
-        self._bar = QProgressBar(textVisible=False, maximum=1000)
+        self._bar = LiveBar(textVisible=False, maximum=1000)
         self._bar.setFixedHeight(14)
         self._bar.setAccessibleName(self.tr("Output of {channel}").format(channel=name))
         title = label(f"{channel.output} · {name.replace('_', ' ')}")
