@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from importlib import import_module, metadata
 from importlib.metadata import entry_points
 from typing import Any, Literal
@@ -21,8 +22,13 @@ DUMMY_LOAD = "faradic.dummy_load"  # the procedure of `faradic acceptance`: no t
 HOOKS = [name for name in vars(hooks) if name.startswith("faradic_")]
 
 
+@lru_cache(maxsize=32)
+def _is_ours(distribution: Any) -> bool:
+    return bool(distribution.name == "faradic")  # which parses its metadata each time
+
+
 def bundled(point: Any) -> bool:
-    return bool(point.dist.name == "faradic")
+    return _is_ours(point.dist)
 
 
 def installed(kind: Kind) -> dict[str, list[Any]]:

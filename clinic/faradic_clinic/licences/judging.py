@@ -10,12 +10,12 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 from packaging.version import InvalidVersion, Version
 
-from faradic_clinic.licences.digest import OURS, digest
+from faradic_clinic.licences.digest import digest
 from faradic_clinic.licences.document import Document, Grant
 from faradic_clinic.signing import fingerprint
 from faradic_clinic.tables import InstalledLicence, Issuer
 from faradic_core import BadInput
-from faradic_core.plugins import Kind
+from faradic_core.plugins import Kind, bundled
 
 WARNING_DAYS = 30
 _GET_ONE = "Get a new one from the issuer, and run `faradic licence install FILE`."
@@ -116,7 +116,7 @@ def _distribution(point: EntryPoint) -> Distribution:
 
 def is_bundled_driver(kind: Kind, points: Sequence[EntryPoint]) -> bool:
     return kind == "driver" and all(
-        _distribution(point).name == OURS and point.module.startswith("faradic_hal.") for point in points
+        bundled(point) and point.module.startswith("faradic_hal.") for point in points
     )
 
 
