@@ -4,13 +4,14 @@ import math
 from functools import partial
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QPushButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
 
 from faradic_core import Action, Input, Screen
 from faradic_ui.formatting import clock_text
 from faradic_ui.widgets import LiveBar, button, column, label, literal, row, set_kind
 
 MOST_ACTIONS = 8
+NARROW_COLUMNS = 2
 
 
 def cue_text(screen: Screen) -> str:
@@ -33,13 +34,21 @@ class Guide(QWidget):
         self._progress.setAccessibleName(self.tr("Progress through this step"))
         self._offered: tuple[str, tuple[Action, ...]] = ("", ())
         self._made: dict[str, QPushButton] = {}
-        self._buttons = row(None, spacing=8)
+        self._columns = MOST_ACTIONS
+        self._buttons = QGridLayout()
+        self._buttons.setSpacing(6)
+        self._buttons.setColumnStretch(MOST_ACTIONS, 1)
         words = column(row((self._step, 1), self._cue), self._instruction, spacing=0)
         self.setLayout(column(words, self._warning, self._progress, self._buttons, spacing=6))
 
     def make_narrow(self, narrow: bool) -> None:
         set_kind(self._instruction, "" if narrow else "lead")
         set_kind(self._cue, "heading" if narrow else "cue")
+        if (columns := NARROW_COLUMNS if narrow else MOST_ACTIONS) != self._columns:
+            self._columns = columns
+            for place, made in enumerate(self._made.values()):
+                self._buttons.removeWidget(made)
+                self._buttons.addWidget(made, *divmod(place, columns))
 
     def show_screen(self, screen: Screen, running: bool) -> None:
         step = screen.step
@@ -71,7 +80,7 @@ class Guide(QWidget):
             if key not in self._made:
                 self._made[key] = button("", partial(self.entered.emit, Input(key)))
                 self._made[key].setObjectName(f"action.{key}")
-                self._buttons.insertWidget(len(self._made) - 1, self._made[key])
+                self._buttons.addWidget(self._made[key], *divmod(len(self._made) - 1, self._columns))
             self._made[key].setText(literal(action.label[:60]))
             self._made[key].setAccessibleName(action.label)
             set_kind(self._made[key], "primary" if action.primary else "")
