@@ -11,6 +11,7 @@ from faradic_core.plan import ChannelLimits, ClinicLimits, Plan
 from faradic_core.therapy import Channel, Limit
 
 LEASE_S = 0.25
+RUN_ON_S = 2.0  # the most of a watchdog's time that the session's charge is kept back for
 MAX_DENSITY_MA_CM2 = 2.0
 LEAST_BREAK_S = 0.2  # a shorter silence, or one under two periods, does not end unbroken on-time
 REPORT_LAG_S = 0.1  # the longest that a driver takes to report a pulse
@@ -143,7 +144,10 @@ class Gate:
         self._limits = plan.limits
         self._device = device
         self._lifecycle = lifecycle
+        # A self-controlled device's train is a ceiling, and says little of what it will spend.
+        self._run_on_s = 0.0 if device.self_controlled else min(device.watchdog_s, RUN_ON_S)
         self._on: dict[str, Train] = {}
+        self._last_on: dict[str, Train] = {}  # when it was shut
         self._lease_end_s = math.inf
         self._reviewed_s = 0.0
         self._counted_to_s: float | None = None  # None while shut
@@ -192,9 +196,14 @@ class Gate:
 
     def shut(self, now_s: float) -> None:
         self._account(now_s)
-        self._on = {}
+        self._last_on, self._on = self._on, {}
         self._lease_end_s = math.inf
         self._counted_to_s = None
+
+    def delay_rest(self, now_s: float) -> None:
+        """The stop is not yet confirmed, so the channels that were on may not have begun their break."""
+        for name, train in self._last_on.items():
+            self._channels[name].rested_at_s = now_s + _break_s(train)
 
     def tighten(self, limit: Limit) -> None:
         """Nothing raises a ceiling again."""
@@ -331,8 +340,8 @@ class Gate:
                     f"{name} was on for {channel.prescribed.max_on_time_s:g} s without a break.",
                     "Let the muscle rest and check the skin, then acknowledge and arm again.",
                 )
-            # A whole lease, and the pulses that the driver has yet to report.
-            foreseen_mc += _flow_mc_per_s(train) * LEASE_S + 4 * channel.largest_pulse_mc
+            # A whole lease, the run-on if no stop arrives, and the pulses that the driver has yet to report.
+            foreseen_mc += _flow_mc_per_s(train) * (LEASE_S + self._run_on_s) + 4 * channel.largest_pulse_mc
         if self._on and foreseen_mc > limits.max_charge_mc:
             raise _spent(f"charge limit of {limits.max_charge_mc:g} mC")
 

@@ -227,7 +227,7 @@ FromWorker = (TherapyDescription | DriverDescription | Accepted | Needs | Reques
 
 
 class Begin(Message, frozen=True):
-    epoch_s: float  # the `perf_counter` reading that is the session's time 0
+    epoch_s: float  # the `clock_s` reading that is the session's time 0
 
 
 class Wire(Message, frozen=True):

@@ -26,6 +26,7 @@ BINARY_TOPICS = frozenset({"setup", "tick", "request", "results"})  # MessagePac
 WRITE_EVERY_S = 0.2
 SYNC_EVERY_S = 0.5
 STALL_S = 0.9
+CATCH_UP_S = 0.1
 LEAST_FREE_BYTES = 50_000_000
 
 
@@ -124,6 +125,18 @@ class Recorder:
         except OSError as error:
             return f"The record's folder cannot be reached: {error.strerror}."
         return f"Only {free // 10**6} MB are free for the record." if free < LEAST_FREE_BYTES else ""
+
+    def catch_up(self) -> None:
+        """Write now, and wait briefly for that: a disk that failed while nothing was written then shows."""
+        if not self._threads:
+            self.write_pending()
+            return
+        deadline_s = time.perf_counter() + CATCH_UP_S
+        while (self._queue or self._writing_from_s < math.inf) and not self._error:
+            if time.perf_counter() > deadline_s:
+                return
+            self._write_now.set()
+            time.sleep(0.001)
 
     def use_lull(self) -> None:
         """The writing thread holds the interpreter for a while, so let it start now if it is nearly due."""

@@ -129,6 +129,8 @@ class Session:
     def receive(self, slot: Slot, data: bytes, now_s: float) -> None:
         if slot.info.stimulator and now_s >= self._gate.due_s:
             self._check_gate(now_s)  # after a stall, an acknowledgement must not set off the next pulse
+        if slot.info.stimulator and self.state is not State.RUNNING and not self._devices.stop_confirmed:
+            self._gate.delay_rest(now_s)
         slot.device.receive(data, now_s)
         self._take_events(slot, now_s)
 
@@ -230,6 +232,7 @@ class Session:
             return f"Cannot {event} while the session is {self.state}."
         if failure := self.therapy.failure:
             return f"{failure.cause} {failure.cure}"
+        self._recorder.catch_up()
         if problem := self._recorder.problem(now_s):
             return f"{problem} Finish this session, and make room on the disk."
         if obstacle := self._devices.obstacle(now_s):
@@ -387,7 +390,7 @@ class Session:
             cast(TrainStimulator, stimulator).apply(trains, now_s)
             self._show_grants(grants, now_s)
         elif request.triggers:
-            self._devices.check(now_s)
+            self._devices.check(now_s, firing=True)
             self._grants = {}  # each stimulus is recorded, even one just like the last
             self._show_grants(grants := dials.review(request.triggers, asked_s, now_s), now_s)
             if withheld := next(iter(grants.values())).limited_by:

@@ -25,6 +25,10 @@ class Supervision:
                 due_s = min(due_s, slot.watch.silent_at_s)
         return due_s
 
+    @property
+    def stop_confirmed(self) -> bool:
+        return self._rig.stimulator.idle and self._rig.stimulator_slot.device.ready
+
     def set_treating(self, treating: bool, now_s: float) -> None:
         self.treating = treating
         for slot in self._slots:
@@ -53,10 +57,10 @@ class Supervision:
                 if self._rig.lifecycle.state is not State.RUNNING:
                     slot.watch.retime()
 
-    def check(self, now_s: float) -> None:
+    def check(self, now_s: float, *, firing: bool = False) -> None:
         """Trip if a sensor that steers the treatment cannot be trusted."""
         for slot in self._steering if self.treating else ():
-            if problem := self._problem(slot, now_s):
+            if problem := self._problem(slot, now_s, firing):
                 cure = "Check the sensor, its leads and its connection, then acknowledge and arm again."
                 raise Trip("S11", f"The {slot.name} {problem}.", cure)
 
@@ -83,7 +87,7 @@ class Supervision:
                 )
         return not waiting
 
-    def _problem(self, slot: Slot, now_s: float) -> str:
+    def _problem(self, slot: Slot, now_s: float, firing: bool = False) -> str:
         if slot.watch is None or (slot.driver.link is None and not self.treating):
             return ""  # a recording plays only during treatment
-        return slot.watch.problem(now_s, self._rig.gate.stimulating)
+        return slot.watch.problem(now_s, firing or self._rig.gate.stimulating)

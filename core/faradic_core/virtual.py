@@ -213,6 +213,7 @@ class VirtualRun:
             up = emulator is None or emulator.up
             if up != slot.linked:
                 self.session.link_changed(slot, up, self.now_s)
+                moved = True
             if emulator is None:
                 continue
             if slot.device.output:

@@ -133,14 +133,12 @@ class Bench(VirtualRun):
             if self.session.state in states:
                 self.press(command)
 
-    def stall(self, duration_s: float, *, counted: bool) -> None:
-        """The world goes on without the engine. Its clock has not `counted` a computer's sleep."""
-        began_s, end_s = self.now_s, self.now_s + duration_s
+    def stall(self, duration_s: float) -> None:
+        """The world goes on without the engine. So too when the computer sleeps, which its clock counts."""
+        end_s = self.now_s + duration_s
         while self.now_s < end_s:
             self.now_s = min(end_s, max(self.world.wake_s, self.now_s + 1e-6))
             self.world.advance(self.now_s)
-        if not counted:
-            self.leap(began_s - end_s)
         if not self.front_frozen:
             self.session.front_heard_s = self.now_s
 

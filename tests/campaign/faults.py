@@ -186,18 +186,21 @@ class Faults:
         return end
 
     def _clock(self, _: str, lasts_s: float) -> None:
-        """The engine's clock is monotonic, so it can stand still or leap, but never go back."""
+        """The engine's clock is monotonic, so it can leap, but never go back."""
         bench, kind = self._bench, self._rng.choice(("stall", "stall", "sleep", "leap"))
         if kind == "leap":
             lasts_s = self._rng.choice((lasts_s, lasts_s, 60, 86_400))
         self._name(f"clock: {kind}", f"{lasts_s:.3f} s")
         if kind == "leap":
-            self._doubt(0.2, ("frequency", "density"), CLOCK_LEAPT)
+            timed_s = bench.plan.limits.min_stimulus_interval_s if self._sheet.dials else 0.2
+            self._doubt(timed_s, ("frequency", "density"), CLOCK_LEAPT)
+            if lasts_s < DEADLINES_S["S8"]:  # the ramp stays that far ahead; a longer leap ends the lease
+                self._doubt(math.inf, ("ramp",), CLOCK_LEAPT)
             bench.leap(lasts_s)
             return
         self._cut(lasts_s)
         self._owe(DEADLINES_S["S10"], lasts_s, latches=False)
-        bench.stall(lasts_s, counted=kind == "stall")
+        bench.stall(lasts_s)
 
     def _full_disk(self, _: str, lasts_s: float) -> None:
         self._name("disk: full")
@@ -252,9 +255,8 @@ class Faults:
             arm = m.Arm("simulation", confirmed=bench.opened.checklist)
             usual = (m.Stop(), m.Pause(), m.Start(), m.Start(), m.Acknowledge(), arm, m.CheckElectrodes())
             command = rng.choice((*usual, *[m.Operate(Input(rng.choice(keys), value))] * 2, m.Note("note")))
-            if not (
-                isinstance(command, m.CheckElectrodes) and "therapy" in self._busy
-            ):  # it needs no therapy
+            # An electrode check needs no therapy and no sensor, so their faults oblige it to nothing.
+            if not (isinstance(command, m.CheckElectrodes) and self._busy - {"stimulator", "front"}):
                 bench.press(m.Finish() if rng.random() < 0.01 else command)
 
 

@@ -232,7 +232,7 @@ class _Court:
     def _ramp(self, channel: dict, pulses) -> Iterator[tuple[str, float, str]]:
         current_run, peak_ma = None, 0.0
         for pulse in pulses:
-            run = next((run for run in self._runs if run.start_s <= pulse.time_s <= run.silent_s), None)
+            run = next((run for run in self._runs[::-1] if run.start_s <= pulse.time_s <= run.silent_s), None)
             if run is None:
                 continue  # it is found under another rule
             if run is not current_run:

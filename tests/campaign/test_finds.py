@@ -1,5 +1,10 @@
 """What the campaign has found, each as a case of its own."""
 
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from faradic_core import Plan, Request, Train
@@ -9,12 +14,13 @@ from faradic_mecfes.plugin import faradic_therapy
 from tests.campaign.bench import Bench
 
 
-def pulsing():
+def pulsing(limits=(), **channel):
     plan = Plan(
         therapy="atc_fes",
         patient="P-001",
         devices={"stimulator": "sim:rehastim2"},
-        channels={"quadriceps": {"output": 1, "max_current_ma": 40, "max_pulse_width_us": 500}},
+        channels={"quadriceps": {"output": 1, "max_current_ma": 40, "max_pulse_width_us": 500, **channel}},
+        limits=dict(limits),
         settings={
             "exercise": "knee_extension_seated",
             "mode": "stored",
@@ -33,7 +39,7 @@ def pulsing():
 @pytest.mark.verifies("S8", "S10")
 def test_a_stalled_engine_records_no_pulses_past_the_watchdog():
     with pulsing() as bench:
-        bench.stall(60, counted=True)
+        bench.stall(60)
         bench.run(1)
         assert bench.status.state == "faulted"
         assert bench.status.pulses == pytest.approx(len(bench.pulses), abs=1)
@@ -65,3 +71,52 @@ def test_a_self_controlled_stimulator_is_stopped_soon_after_its_line_comes_back(
         lane.spoil, heard_s = None, bench.time_s
         bench.run(1.5)
         assert heard_s - 0.1 < bench.pulses[-1].time_s < heard_s + 0.3
+
+
+@pytest.mark.verifies("S17")
+def test_a_disk_that_fails_while_nothing_is_written_shows_before_arming():
+    with pulsing() as bench:
+        bench.press(m.Stop())
+        bench.run(2)
+        with Path("/dev/full").open("wb") as full:
+            os.dup2(full.fileno(), bench.recorder._file.file.fileno())
+        bench.run(2)
+        count = len(bench.pulses)
+        bench.recover()
+        bench.run(1)
+        assert len(bench.pulses) == count and "No space left" in bench.status.notice
+
+
+@pytest.mark.verifies("S4")
+def test_pulses_that_outlast_a_lost_stop_are_no_break():
+    with pulsing(max_on_time_s=2) as bench:
+        bench.inject("stimulator", "deaf")
+        bench.press(m.Stop())
+        bench.run(0.3)
+        bench.inject("stimulator", "clear")
+        bench.run(1, until=lambda: bench.session.rig.stimulator.idle)
+        restarted_s = bench.time_s
+        bench.recover()
+        bench.run(3)
+        assert restarted_s + 0.2 < bench.pulses[-1].time_s < bench.pulses[0].time_s + 2.03
+
+
+@pytest.mark.verifies("S4", "S10")
+def test_a_stall_just_before_the_charge_limit_does_not_pass_it():
+    with pulsing({"max_charge_mc": 0.3}, max_charge_uc=2) as unhindered:
+        unhindered.run()
+        ended_s = unhindered.time_s
+    with pulsing({"max_charge_mc": 0.3}, max_charge_uc=2) as bench:
+        bench.run(ended_s - bench.time_s - 0.05)
+        bench.stall(5)
+        assert 0.25 < sum(pulse.current_ma * pulse.pulse_width_us for pulse in bench.pulses) / 1e6 <= 0.3
+
+
+@pytest.mark.verifies("S4")
+def test_a_sessions_clock_counts_the_time_that_the_computer_slept():
+    # A time namespace can make it seem that the computer has slept.
+    slept = ["unshare", "--user", "--map-root-user", "--time", "--fork", "--boottime", "5000"]
+    if subprocess.run(["env", *slept, "true"], capture_output=True, check=False).returncode:
+        pytest.skip("needs Linux's time namespaces")
+    code = "import time, faradic_core.live.process as p; print(p.clock_s() - time.monotonic())"
+    assert float(subprocess.check_output([*slept, sys.executable, "-c", code])) > 4999

@@ -117,3 +117,17 @@ def test_nonsense_fires_nothing(nonsense):
     with dialled(lambda tick: nonsense if tick.dials else Request(), quad=30) as run:
         run.run(5)
     assert not run.delivered and run.status.alarms[0].interlock == "S5"
+
+
+@pytest.mark.verifies("S11")
+@pytest.mark.parametrize(("fault", "fired"), [("clear", 2), ("flat", 1)])
+def test_no_stimulus_is_fired_on_flat_emg(fault, fired):
+    script = lambda tick: Request(triggers=(Trigger("quad"),))  # noqa: E731
+    with scripted_run(script, stimulator="sim:digitimer", emg="sim:trentadue") as run:
+        run.begin()
+        run.operate("dial_us.quad", 500)
+        run.operate("dial_ma.quad", 10)
+        run.run(3.5)
+        run.inject("emg", fault)
+        run.run(1.5)
+    assert len(run.delivered) == fired

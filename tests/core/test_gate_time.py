@@ -109,10 +109,16 @@ def test_a_break_is_200_ms_and_two_periods(frequency_hz, silence_s, rested):
 @pytest.mark.verifies("S4")
 @pytest.mark.parametrize("channels", ["a", "ab"])
 @pytest.mark.parametrize(("prescribed", "largest_mc"), [({}, 0.02), ({"max_charge_uc": 5}, 0.005)])
-def test_output_ends_a_lease_and_four_pulses_before_the_charge_limit(channels, prescribed, largest_mc):
+@pytest.mark.parametrize(("watchdog_s", "run_on_s"), [(1, 1), (math.inf, 2)])
+def test_output_ends_a_lease_a_run_on_and_four_pulses_before_the_charge_limit(
+    channels, prescribed, largest_mc, watchdog_s, run_on_s
+):
     # 1 mA for 400 µs at 40 Hz is 0.016 mC/s, and the driver reports none of it.
-    needed_mc = len(channels) * (0.016 * (0.125 + 0.25) + 4 * largest_mc)
-    enough, short = (Bench(limits={"max_charge_mc": needed_mc + d}, **prescribed).gate for d in (1e-6, -1e-6))
+    needed_mc = len(channels) * (0.016 * (0.125 + 0.25 + run_on_s) + 4 * largest_mc)
+    enough, short = (
+        Bench({"watchdog_s": watchdog_s}, limits={"max_charge_mc": needed_mc + d}, **prescribed).gate
+        for d in (1e-6, -1e-6)
+    )
     for gate in (enough, short):
         gate.review(dict.fromkeys(channels, LOW), 0, 0)
     enough.check(0.125)
@@ -122,27 +128,27 @@ def test_output_ends_a_lease_and_four_pulses_before_the_charge_limit(channels, p
 
 @pytest.mark.verifies("S4")
 def test_granted_charge_grows_with_the_current():
-    # 50 mA for 400 µs at 40 Hz is 0.8 mC/s, and the gate keeps 0.2 mC and four pulses of 0.02 in hand.
-    bench = Bench(limits={"max_charge_mc": 1.1})
+    # 50 mA for 400 µs at 40 Hz is 0.8 mC/s, and the gate keeps 1 mC and four pulses of 0.02 in hand.
+    bench = Bench(limits={"max_charge_mc": 1.9})
     bench.ramped(50)  # the first 1/8 s, at 1 mA, costs 0.002 mC
     bench.hold(0.125, 1.125, 50)
     bench.gate.check(1.147)
-    with spent("charge limit of 1.1 mC"):
+    with spent("charge limit of 1.9 mC"):
         bench.gate.check(1.148)
 
 
 @pytest.mark.verifies("S4")
 def test_reported_charge_counts_when_it_is_more_than_was_granted():
-    # In binary fractions: 1/256 mC in a lease, and 1/64 mC in the largest pulse.
+    # In binary fractions: 5/256 mC in a lease and a run-on, and 1/64 mC in the largest pulse.
     bench = Bench(
-        {"pulse_width_step_us": 0.5}, limits={"max_charge_mc": 1 + 1 / 256 + 4 / 64}, max_charge_uc=15.625
+        {"pulse_width_step_us": 0.5}, limits={"max_charge_mc": 1 + 5 / 256 + 4 / 64}, max_charge_uc=15.625
     )
     for _ in range(2):
         bench.report(0, 1000, 500)
     assert bench.gate.delivered_mc == 1
     assert bench.ask(0, 1, 312.5, 50).granted
     bench.report(0, 1, 1)
-    with spent("charge limit of 1.06641 mC"):
+    with spent("charge limit of 1.08203 mC"):
         bench.gate.check(0)
 
 
@@ -265,3 +271,24 @@ def test_on_time_starts_with_the_first_grant_wherever_the_clock_began():
     bench = Bench(start_s=-1, max_on_time_s=0.125)
     bench.ask(-1)
     assert bench.gate.due_s == -0.875
+
+
+@pytest.mark.verifies("S4")
+@pytest.mark.parametrize(("silence_s", "rested"), [(0.199, False), (0.201, True)])
+def test_a_break_begins_only_once_the_stop_is_confirmed(silence_s, rested):
+    bench = Bench(max_on_time_s=2)
+    bench.gate.delay_rest(0)  # nothing has been on
+    bench.ask(0)
+    bench.gate.shut(0.125)
+    bench.gate.delay_rest(1.625)
+    bench.gate.open(1.625 + silence_s)
+    bench.ask(1.625 + silence_s)
+    assert (bench.gate.due_s > 2) is rested
+
+
+@pytest.mark.verifies("S4", "S15")
+def test_no_charge_is_kept_back_for_the_run_on_of_a_ceiling():
+    # 1 mA for 400 µs at 40 Hz is 0.004 mC in a lease, and four of the largest pulses are 0.08 mC.
+    assert Bench(SELF_CONTROLLED, limits={"max_charge_mc": 0.0841}).ask(0).granted
+    with spent("charge limit of 0.0839 mC"):
+        Bench(SELF_CONTROLLED, limits={"max_charge_mc": 0.0839}).ask(0)

@@ -218,7 +218,8 @@ def test_session_charge_is_never_passed():
     with scripted_run(plan={"limits": {"max_charge_mc": 2}}) as run:
         run.begin()
         run.run(15)
-    assert 1.8 < sum(p.current_ma * p.pulse_width_us for p in run.delivered) / 1e6 <= 2
+    # Of 0.24 mC/s, the gate keeps back 1.45 s and four of the largest pulses: 0.43 mC.
+    assert 1.55 < sum(p.current_ma * p.pulse_width_us for p in run.delivered) / 1e6 <= 2
     assert "charge limit" in run.status.reason
 
 

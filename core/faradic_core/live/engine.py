@@ -5,7 +5,6 @@ import os
 import select
 import signal
 import sys
-import time
 import traceback
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ from faradic_core.devices import Address, Link
 from faradic_core.errors import BadInput
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.live.channel import Channel
-from faradic_core.live.process import STOP_SIGNALS, Child, join_parent, settle_memory
+from faradic_core.live.process import STOP_SIGNALS, Child, clock_s, join_parent, settle_memory
 from faradic_core.live.stop_line import StopLine
 from faradic_core.plugins import bundled, describe_error, installed
 from faradic_core.record import Recorder
@@ -70,7 +69,7 @@ class Engine:
                 cleanup.callback(link.close)
                 self._links[slot] = link
         self._recorder = Recorder(Path(launch.record), background=True)
-        self._epoch_s = time.perf_counter()
+        self._epoch_s = clock_s()
         self._session = Session(rig, self._recorder, 0.0)
         self._reported_s = self._reopened_s = 0.0
         self._lull_s = math.inf
@@ -108,7 +107,7 @@ class Engine:
         self._front.send(session.close(self._now_s()))
 
     def _now_s(self) -> float:
-        return time.perf_counter() - self._epoch_s
+        return clock_s() - self._epoch_s
 
     def _await_launch(self) -> m.Launch:
         while self._front.open:

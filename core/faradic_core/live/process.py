@@ -27,6 +27,15 @@ ANSWER_TIMEOUT_S = 30.0  # importing a plugin and a first pass over a recording,
 MAX_MEMORY_BYTES = 2 * 1024**3
 
 
+def clock_s() -> float:
+    """A session's clock. It goes on while the computer sleeps, because a stimulator does."""
+    if sys.platform == "linux":
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+    if sys.platform == "darwin":
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+    return time.perf_counter()
+
+
 class Child:
     """A `leader` gets a process group of its own. Its children join it, so `end` ends them all, and it
     outlives whatever a shell does to the application's group, and so can still stop the stimulator.

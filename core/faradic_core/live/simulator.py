@@ -4,13 +4,11 @@ A virtual patient is a therapy's code, so it cannot run in the engine. Nor can i
 emulated stimulator must go on when a therapy hangs, as a real one would.
 """
 
-import time
-
 from faradic_core import messages as m
 from faradic_core.data import decoder, take
 from faradic_core.errors import BadInput
 from faradic_core.live.channel import Channel
-from faradic_core.live.process import cap_memory, die_with_parent, join_parent, settle_memory
+from faradic_core.live.process import cap_memory, clock_s, die_with_parent, join_parent, settle_memory
 from faradic_core.plugins import describe_error
 from faradic_core.world import World
 
@@ -42,8 +40,8 @@ def main() -> None:
     epoch_s = _decode(_next(channel)).epoch_s
     up = dict.fromkeys(world.emulators, False)
     while channel.open:
-        messages = channel.wait(min(1.0, max(0.0, world.wake_s - (time.perf_counter() - epoch_s))))
-        now_s = time.perf_counter() - epoch_s
+        messages = channel.wait(min(1.0, max(0.0, world.wake_s - (clock_s() - epoch_s))))
+        now_s = clock_s() - epoch_s
         world.advance(now_s)
         for raw in messages:
             match _decode(raw):
