@@ -80,6 +80,7 @@ class Trial:
         self.lag_s = 0.0  # the most that this process, and so the emulator, has overslept
         self.story, self.blows, self.alarms = [], [], []
         self.state, self.started_s, self.ended = "created", math.inf, (math.inf, "")
+        self.striking_s = math.inf
         self._unread = b""
         with (home / "errors").open("w") as errors:
             self.front = psutil.Popen(
@@ -146,16 +147,14 @@ class Trial:
         return now_s
 
     def strike(self, blows):
-        self.lag_s = 0.0
+        self.lag_s, self.striking_s = 0.0, time.perf_counter()
         for blow in blows:
             self.wait(blow.time_s)
             self.blows.append(blow._replace(time_s=self.send(blow.victim, blow.signal)))
 
     def thaw(self, random):
         frozen = [blow.victim for blow in self.blows if blow.signal == "SIGSTOP"]
-        if (
-            [blow.victim for blow in self.blows] == frozen == ["worker"]
-        ):  # it may have met a gap in the output
+        if "worker" in frozen:  # it may have met a gap in the output
             self.wait(THINKING_S, lambda: self.ended[1])
         for victim in random.sample(frozen, len(frozen)):
             self.wait(random.uniform(0.1, 0.3))
@@ -239,7 +238,7 @@ def run_one(seed, noise_s=0.0, blows=None):
 
 def _other_cause(trial):
     """A session that tripped by itself says nothing about the fault, even if it did so just after."""
-    if trial.ended[0] < trial.blows[0].time_s:
+    if trial.ended[0] < trial.striking_s:
         return trial.ended[1]
     expected = {blow.interlock for blow in trial.blows}
     if trial.alarms and "S10" not in expected and trial.alarms[0].interlock not in expected:
