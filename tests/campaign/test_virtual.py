@@ -28,7 +28,7 @@ def test_a_short_campaign_over_every_therapy_and_stimulator_finds_nothing():
     program = """
 import json
 from tests.campaign import outcome, virtual
-blocks = [[*range(n * virtual.BLOCK, n * virtual.BLOCK + 8)] for n in (2, 3, 4, 5, 6, 8, 13)]
+blocks = [[*range(n * virtual.BLOCK, n * virtual.BLOCK + 8)] for n in (2, 3, 4, 5, 8, 13, 41)]
 print(json.dumps(outcome.summarise([each for block in blocks for each in virtual.run_block(block)])))
 """
     report = python("-c", program)
