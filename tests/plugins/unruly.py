@@ -78,7 +78,25 @@ OTHERS = {
     "def misbehave(): return Request(done=True)",
 }
 THERAPIES = {**{name: code for name, (code, _) in (UNLOADABLE | FAULTING | TAMED).items()}, **OTHERS}
-DRIVERS = {"dying_box": "import os\nos._exit(3)"}
+# A Trentadue whose 150th read is held up, as when the engine loses the processor just before it.
+HELD_UP = """
+import dataclasses, time
+from faradic_core import hookimpl
+from faradic_hal.tcp_link import TcpListener
+from faradic_hal.trentadue import options, plugin
+
+class HeldUp(TcpListener):
+    reads = 0
+    def read(self):
+        self.reads += 1
+        if self.reads == 150: time.sleep(0.08)
+        return super().read()
+
+@hookimpl
+def faradic_driver():
+    return dataclasses.replace(plugin.faradic_driver(), link=lambda a: HeldUp(*options.endpoint(a)))
+"""
+DRIVERS = {"dying_box": "import os\nos._exit(3)", "held_up": HELD_UP}
 
 
 def install(site, monkeypatch, *names):

@@ -147,12 +147,8 @@ class Engine:
         wake_s = min(session.wake_s, self._reported_s + REPORT_EVERY_S, self._lull_s)
         full = [channel.fd for channel in channels if channel.unsent]
         ready, writable, _ = select.select(fds, full, (), max(0.0, wake_s - self._now_s()))
-        now_s = self._now_s()
+        now_s = self._check_clock()
 
-        if now_s > self._reported_s + FROZEN_S and session.state is State.RUNNING:
-            cure = "Close other programs, then acknowledge and arm again."
-            session.fault(Alarm("S10", "The session's engine stood still.", cure), now_s)
-            self._send_on()
         if self._stop_line.fd in ready and (cause := self._stop_line.cause()):
             session.command(m.Stop(cause), now_s)
             self._send_on()
@@ -161,9 +157,12 @@ class Engine:
         for slot, link, filenos in link_fds:
             if any(map(ready.__contains__, filenos)):
                 data = link.read()
+                now_s = self._check_clock()  # an earlier time would date samples before they were measured
                 self._receive(slot, data, link.up, now_s)
         if self._simulator and self._simulator.channel.fd in ready:
-            self._hear_simulator(self._simulator.channel, now_s)
+            messages = self._simulator.channel.receive()
+            now_s = self._check_clock()
+            self._hear_simulator(self._simulator.channel, messages, now_s)
         if worker.fd in ready:
             self._hear_worker(now_s)
         ahead_s = 0.0
@@ -181,6 +180,15 @@ class Engine:
             self._report(now_s)
         if ahead_s:
             self._recorder.use_lull()
+
+    def _check_clock(self) -> float:
+        """The time, once a freeze since the last report has been made a fault."""
+        now_s = self._now_s()
+        if now_s > self._reported_s + FROZEN_S and self._session.state is State.RUNNING:
+            cure = "Close other programs, then acknowledge and arm again."
+            self._session.fault(Alarm("S10", "The session's engine stood still.", cure), now_s)
+            self._send_on()
+        return now_s
 
     def _send_on(self) -> None:
         self._send_to_devices()
@@ -248,8 +256,8 @@ class Engine:
             session.fault(session.therapy.fail("S8", "The therapy is gone: its process ended.").alarm, now_s)
             self._send_on()
 
-    def _hear_simulator(self, simulator: Channel, now_s: float) -> None:
-        for message in map(_from_simulator, simulator.receive()):
+    def _hear_simulator(self, simulator: Channel, messages: list[bytes], now_s: float) -> None:
+        for message in map(_from_simulator, messages):
             if isinstance(message, m.Wire):
                 self._receive(self._session.rig.slots[message.role], message.data, message.up, now_s)
             elif self._autopilot:
