@@ -18,13 +18,12 @@ QUAT = Stream("imu", 100, ("quat_w", "quat_x", "quat_y", "quat_z"), ("",) * 4)
 
 
 def real_lap(shared, style):
-    """Upright, the logger reads -1 g on x, and face down +1 g on z. So its x points to the feet and its y to
-    the left, half a turn about z from ours, and its roll has the other sign. Its gyroscope is in deg/ms."""
+    """Upright, the logger reads -1 g on x, and face down +1 g on z. So its x points to the feet and its z out
+    of the back, as ours do. Its gyroscope is in deg/ms."""
     path = shared / f"data/swimming_imu/trunk_{style}_lap.csv"
     table = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 5, *range(7, 13)))
-    turn = np.array([-1, -1, 1])
-    rows = np.c_[table[:, 2:5] * turn * 9.81, np.radians(table[:, 5:] * turn * 1000)]
-    return (table[:, 0] - table[0, 0]) / 1000, -table[:, 1], rows
+    rows = np.c_[table[:, 2:5] * 9.81, np.radians(table[:, 5:] * 1000)]
+    return (table[:, 0] - table[0, 0]) / 1000, table[:, 1], rows
 
 
 def kicks(trigger, times_s, attitudes):
@@ -53,10 +52,11 @@ def test_roll_follows_the_loggers_own(shared):
 def test_each_real_half_stroke_after_the_third_stroke_gets_one_kick(shared):
     times_s, _, rows = real_lap(shared, "front_crawl")
     found = kicks(KickTrigger(), times_s, Trunk(RAW).feed(rows))
-    # The logged roll's peaks from the end of the third stroke. The last is the reach for the wall.
-    peaks_s = [9.84, 10.81, 11.78, 12.69, 13.65, 14.60, 15.55, 16.58, 17.57, 18.7]
+    # The logged roll's peaks from the end of the third stroke. The first stroke begins as the swimmer rolls
+    # out of the push-off, and the last peak is the reach for the wall.
+    peaks_s = [8.93, 9.84, 10.81, 11.78, 12.69, 13.65, 14.60, 15.55, 16.58, 17.57, 18.7]
     assert [start_s for _, start_s, _ in found] == pytest.approx(peaks_s, abs=0.15)
-    assert [leg for leg, *_ in found] == ["right", "left"] * 5
+    assert [leg for leg, *_ in found] == ["right", "left"] * 5 + ["right"]
     assert np.diff([start_s for _, start_s, _ in found[::2]]).mean() == pytest.approx(1.92, rel=0.05)
 
 

@@ -17,6 +17,7 @@ POOL_CHECKLIST = (
     "The electrodes, their leads and the bag are sealed against water.",
     "A guard is at the pool, watches this swimmer and knows how to stop the stimulation.",
     "The swimmer can swim unaided.",
+    "The trunk sensor's x axis points to the feet, and its z axis out of the back.",
 )
 TICK_S = 0.05  # the longest wait for the next tick, so a kick ends that much ahead of its limit
 

@@ -1,4 +1,4 @@
-"""The trunk's roll (Wiesener, 2021). The sensor has x along the spine, y to the right, z out of the back."""
+"""The trunk's roll (Wiesener, 2021). The sensor has x to the feet, y to the right, z out of the back."""
 
 import math
 from collections import deque
