@@ -1,6 +1,7 @@
 """Colours and type. Widgets choose their look by the `kind` property, never by a colour of their own."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtGui import QColor, QPalette
@@ -61,6 +62,7 @@ DARK = Colours(
     series=("#56b4e9", "#f0894a", "#35c79c", "#dd94bd", "#e6b422", "#9ad0f0", "#c8c8c8", "#d9d95a"),
 )
 STOP_RED = "#c4211a"  # the same in both themes
+_TICK = Path(__file__).with_name("tick.svg").as_posix()
 
 
 class _Theme(QObject):
@@ -136,6 +138,9 @@ def _style_sheet(c: Colours) -> str:
     QCheckBox::indicator, QRadioButton::indicator {{ width: 20px; height: 20px; }}
     QCheckBox::indicator:unchecked, QRadioButton::indicator:unchecked {{ width: 18px; height: 18px;
         background: {c.surface}; border: 1px solid {c.muted}; border-radius: 3px; }}
+    QCheckBox::indicator:checked {{ width: 18px; height: 18px; border: 1px solid {c.accent};
+        border-radius: 3px; background: {LIGHT.accent}; image: url("{_TICK}"); }}
+    QCheckBox::indicator:checked:disabled {{ background: {LIGHT.muted}; border-color: {c.muted}; }}
     QRadioButton::indicator:unchecked {{ border-radius: 10px; }}
     QListView, QTreeView, QTableView {{ background: {c.surface}; border: 1px solid {c.border};
         border-radius: 6px; gridline-color: {c.border}; outline: none; }}

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
+from PySide6.QtWidgets import QGridLayout, QWidget
 
 from faradic_core import Channel
 from faradic_core import messages as m
 from faradic_core.gate import Grant
-from faradic_ui.widgets import LiveBar, column, label, row, set_kind
+from faradic_ui.widgets import LiveBar, ShortenedLabel, column, label, row, set_kind
 
 
 class ChannelOutput(QWidget):
@@ -20,8 +20,7 @@ class ChannelOutput(QWidget):
         self._bar = LiveBar(textVisible=False, maximum=1000)
         self._bar.setFixedHeight(14)
         self._bar.setAccessibleName(self.tr("Output of {channel}").format(channel=name))
-        title = label(f"{channel.output} · {name.replace('_', ' ')}")
-        title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        title = ShortenedLabel(f"{channel.output} · {name.replace('_', ' ')}")
         heading = row((title, 1), self._value, spacing=6)
         self.setLayout(column(heading, self._bar, self.detail, spacing=2))
         self._draw(None)
