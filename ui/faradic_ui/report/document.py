@@ -169,7 +169,8 @@ class Document(VisitWording):
                     "that was triggered. Its current and pulse width are as declared by the operator, "
                     "not measured."
                 )
-            pages.text(source, SMALL)
+            clock = self.tr("Time here counts from the session's opening, pauses included.")
+            pages.text(f"{source} {clock}", SMALL)
         else:
             pages.text(self.tr("No pulse was recorded."))
         steps = ", ".join(f"{clock_text(step.time_s)}\u00a0{step.text}" for step in digest.steps)

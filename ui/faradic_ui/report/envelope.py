@@ -28,7 +28,8 @@ class Decimator:
     """Without a range it starts at time 0, and its slices double in length whenever it runs out of them."""
 
     def __init__(self, columns: int, within: TimeRange | None, rate_hz: float = 1.0) -> None:
-        self.columns, self._within, self._rate_hz = columns, within, rate_hz
+        self.columns, self._within = columns, within
+        self._rate_hz = rate_hz or np.nan  # a damaged record's samples then have no time, and are left out
         self._start_s = within[0] if within else 0.0
         self._step_s = (within[1] - within[0]) / SLICES if within else FINEST_S
         self._low: Array = np.full((SLICES, columns), np.nan, np.float32)
