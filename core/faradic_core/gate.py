@@ -147,7 +147,9 @@ class Gate:
         # A self-controlled device's train is a ceiling, and says little of what it will spend.
         self._run_on_s = 0.0 if device.self_controlled else min(device.watchdog_s, RUN_ON_S)
         self._on: dict[str, Train] = {}
-        self._last_on: dict[str, Train] = {}  # when it was shut
+        self._unconfirmed: list[tuple[_ChannelGate, Train]] = []  # on when it was shut, and perhaps still
+        self._run_on_left_s = self._run_on_counted_to_s = 0.0
+        self._run_on_mc = 0.0  # what no driver could report
         self._lease_end_s = math.inf
         self._reviewed_s = 0.0
         self._counted_to_s: float | None = None  # None while shut
@@ -196,14 +198,22 @@ class Gate:
 
     def shut(self, now_s: float) -> None:
         self._account(now_s)
-        self._last_on, self._on = self._on, {}
+        self._unconfirmed = [(self._channels[name], train) for name, train in self._on.items()]
+        self._run_on_left_s, self._run_on_counted_to_s = self._run_on_s, now_s
+        self._on = {}
         self._lease_end_s = math.inf
         self._counted_to_s = None
 
-    def delay_rest(self, now_s: float) -> None:
-        """The stop is not yet confirmed, so the channels that were on may not have begun their break."""
-        for name, train in self._last_on.items():
-            self._channels[name].rested_at_s = now_s + _break_s(train)
+    def run_on(self, now_s: float) -> None:
+        """The stop is not yet confirmed, so what was on may be spending charge, and has had no break."""
+        elapsed_s = min(now_s - self._run_on_counted_to_s, self._run_on_left_s)
+        self._run_on_left_s, self._run_on_counted_to_s = self._run_on_left_s - elapsed_s, now_s
+        for channel, train in self._unconfirmed:
+            channel.rested_at_s = now_s + _break_s(train)
+            self._run_on_mc += _flow_mc_per_s(train) * elapsed_s
+
+    def confirm_stop(self) -> None:
+        self._unconfirmed = []
 
     def tighten(self, limit: Limit) -> None:
         """Nothing raises a ceiling again."""
@@ -331,7 +341,7 @@ class Gate:
         if self.running_s >= limits.max_duration_s:
             raise _spent(f"time limit of {limits.max_duration_s:g} s")
         # The larger of two counts, so that a driver that reports no pulses cannot hide them.
-        foreseen_mc = max(self._granted_mc, self.delivered_mc)
+        foreseen_mc = max(self._granted_mc, self.delivered_mc) + self._run_on_mc
         for name, train in self._on.items():
             channel = self._channels[name]
             if now_s >= channel.on_since_s + channel.prescribed.max_on_time_s:

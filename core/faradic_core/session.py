@@ -129,10 +129,13 @@ class Session:
     def receive(self, slot: Slot, data: bytes, now_s: float) -> None:
         if slot.info.stimulator and now_s >= self._gate.due_s:
             self._check_gate(now_s)  # after a stall, an acknowledgement must not set off the next pulse
-        if slot.info.stimulator and self.state is not State.RUNNING and not self._devices.stop_confirmed:
-            self._gate.delay_rest(now_s)
+        stopping = slot.info.stimulator and self.state is not State.RUNNING
+        if stopping and not self._devices.stop_confirmed:
+            self._gate.run_on(now_s)
         slot.device.receive(data, now_s)
         self._take_events(slot, now_s)
+        if stopping and self._devices.stop_confirmed:
+            self._gate.confirm_stop()
 
     def hear_therapy(self, raw: bytes, now_s: float) -> None:
         try:

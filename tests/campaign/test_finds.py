@@ -14,11 +14,11 @@ from faradic_mecfes.plugin import faradic_therapy
 from tests.campaign.bench import Bench
 
 
-def pulsing(limits=(), **channel):
+def pulsing(limits=(), device="rehastim2", **channel):
     plan = Plan(
         therapy="atc_fes",
         patient="P-001",
-        devices={"stimulator": "sim:rehastim2"},
+        devices={"stimulator": f"sim:{device}"},
         channels={"quadriceps": {"output": 1, "max_current_ma": 40, "max_pulse_width_us": 500, **channel}},
         limits=dict(limits),
         settings={
@@ -56,6 +56,33 @@ def test_a_stop_is_repeated_for_as_long_as_the_stimulator_may_run_on(deaf_s):
         heard_s = bench.time_s
         bench.run(1)
         assert heard_s - 0.05 < bench.pulses[-1].time_s < heard_s + 0.15
+
+
+@pytest.mark.verifies("S4")
+def test_what_ran_on_after_lost_stops_counts_towards_the_sessions_charge():
+    with pulsing({"max_charge_mc": 1.0}, max_charge_uc=2) as bench:
+        for _ in range(3):
+            bench.inject("stimulator", "unplug")
+            bench.run(2)
+            bench.inject("stimulator", "clear")
+            bench.run(1.5)
+            bench.recover()
+            bench.run(1)
+        bench.run(30, until=lambda: bench.session.state != "running")
+        bench.run(0.5)
+        assert 0.85 < sum(pulse.current_ma * pulse.pulse_width_us for pulse in bench.pulses) / 1e6 <= 1.0
+
+
+@pytest.mark.verifies("S4")
+def test_a_stop_after_a_long_pause_does_not_undo_the_rest():
+    with pulsing(max_on_time_s=5) as bench:
+        bench.press(m.Pause())
+        bench.run(10)
+        bench.press(m.Stop())
+        bench.run(0.1)
+        bench.recover()
+        bench.run(2)
+        assert bench.time_s - bench.pulses[-1].time_s < 0.1
 
 
 @pytest.mark.verifies("S12", "S15")

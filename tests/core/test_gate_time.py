@@ -6,6 +6,7 @@ import pytest
 
 from faradic_core.devices import Train
 from faradic_core.gate import Grant
+from faradic_core.lifecycle import Trip
 from tests.core.gate_bench import Bench, overworked, spent, trips
 
 LOW = Train(1, 400, 40)
@@ -277,13 +278,44 @@ def test_on_time_starts_with_the_first_grant_wherever_the_clock_began():
 @pytest.mark.parametrize(("silence_s", "rested"), [(0.199, False), (0.201, True)])
 def test_a_break_begins_only_once_the_stop_is_confirmed(silence_s, rested):
     bench = Bench(max_on_time_s=2)
-    bench.gate.delay_rest(0)  # nothing has been on
+    bench.gate.run_on(0)  # nothing has been on
     bench.ask(0)
     bench.gate.shut(0.125)
-    bench.gate.delay_rest(1.625)
+    bench.gate.run_on(1.625)
     bench.gate.open(1.625 + silence_s)
     bench.ask(1.625 + silence_s)
     assert (bench.gate.due_s > 2) is rested
+
+
+@pytest.mark.verifies("S4")
+def test_a_break_stands_once_the_stop_is_confirmed():
+    bench = Bench(max_on_time_s=2)
+    bench.ask(0)
+    bench.gate.shut(0.125)
+    bench.gate.confirm_stop()
+    bench.gate.run_on(5)
+    bench.gate.open(5)
+    assert bench.ask(5).granted
+
+
+@pytest.mark.verifies("S4")
+@pytest.mark.parametrize(
+    ("heard_s", "run_on_s"), [([], 0), ([4.25], 0.125), ([4.25, 4.625], 0.5), ([4.625, 5.5, 9], 1)]
+)
+def test_charge_is_counted_until_the_stop_is_confirmed_or_the_watchdog_ends_it(heard_s, run_on_s):
+    def resume(spare_mc):
+        # 0.016 mC a second flows for 1/8 s, and is kept back for 1.25 s. The largest four pulses are 0.08 mC.
+        bench = Bench(limits={"max_charge_mc": 0.016 * (1.375 + run_on_s) + 0.08 + spare_mc}, start_s=4)
+        bench.ask(4)
+        bench.gate.shut(4.125)
+        for time_s in heard_s:
+            bench.gate.run_on(time_s)
+        bench.gate.open(10)
+        return bench.ask(10)
+
+    assert resume(1e-6).granted
+    with pytest.raises(Trip, match="charge limit"):
+        resume(-1e-6)
 
 
 @pytest.mark.verifies("S4", "S15")
