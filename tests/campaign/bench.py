@@ -10,7 +10,7 @@ from faradic_core.data import decoder, encode, take
 from faradic_core.plan import ClinicLimits
 from faradic_core.therapy_host import TherapyHost
 from faradic_core.virtual import VirtualRun
-from tests.campaign.judge import Command, Log
+from tests.campaign.judge import Command, Leap, Log
 
 _LOGGED = {m.Acknowledge: "acknowledge", m.Arm: "arm", m.Start: "start", m.CheckElectrodes: "start"}
 _decode = decoder(m.FromWorker).decode
@@ -120,6 +120,8 @@ class Bench(VirtualRun):
             self.story.insert(at[1], f"{self.time_s:.3f} {type(command).__name__}")
             if name := _LOGGED.get(type(command)):
                 self.log.commands.insert(at[0], Command(self.time_s, name))
+            if isinstance(command, m.CheckElectrodes):
+                self.log.checks_s.append(self.time_s)
         return accepted
 
     def recover(self) -> None:
@@ -144,6 +146,7 @@ class Bench(VirtualRun):
 
     def leap(self, duration_s: float) -> None:
         """The engine's clock moves, and the world's does not."""
+        self.log.leaps.append(Leap(self.time_s, duration_s))
         self.now_s += duration_s
         self._skew_s -= duration_s
         for wire in self.wires.values():

@@ -19,7 +19,6 @@ LIMITS = ("current", "charge", "density", "ramp", "session charge")
 OVERDRIVES = "The stimulator itself exceeds its ceiling, and the host can only stop it."
 NO_CHECKSUM = "A self-controlled stimulator's protocol has no checksum, so it obeys a damaged command."
 HELD_UP = "Commands that were held up on the wire arrive closer together than they were sent."
-CLOCK_LEAPT = "The engine's clock leapt, so the interval that it was timing fell short."
 UNSEEN = "A stimulator that the host could neither hear nor reach ran on past the session's charge."
 
 # What an emulator's fault obliges, by when. The rest strike once, or later, or do no harm.
@@ -103,11 +102,11 @@ class Faults:
         self.struck.append(name)
         self._bench.tell(f"{name} {detail}")
 
-    def _owe(self, deadline_s: float, lasts_s: float, latches: bool = True) -> None:
+    def _owe(self, deadline_s: float, lasts_s: float, **kind: bool) -> None:
         """A cause that is gone before its deadline may pass unnoticed."""
         now_s = self._bench.time_s
         if lasts_s >= deadline_s:
-            self._log.faults.append(Fault(now_s, self.struck[-1], deadline_s, now_s + lasts_s, latches))
+            self._log.faults.append(Fault(now_s, self.struck[-1], deadline_s, now_s + lasts_s, **kind))
 
     def _cut(self, lasts_s: float, total: bool = True) -> None:
         now_s = self._bench.time_s
@@ -136,9 +135,9 @@ class Faults:
             if fault == "over_current":
                 self._doubt(min(lasts_s, 0.5) + 0.2, LIMITS, OVERDRIVES)
         elif role in self._steering and fault in _SENSOR_S:
-            self._owe(_SENSOR_S[fault], lasts_s)
+            self._owe(_SENSOR_S[fault], lasts_s, spares_checks=True)
         elif role in self._steering and fault in _FALSE_DATA_S:
-            self._owe(_FALSE_DATA_S[fault], lasts_s, latches=False)
+            self._owe(_FALSE_DATA_S[fault], lasts_s, latches=False, spares_checks=True)
         bench.wires[role].inject(fault, bench.now_s)
         return lambda: bench.wires[role].inject("clear", bench.now_s)
 
@@ -172,7 +171,7 @@ class Faults:
         if kind == "all lost" and role == "stimulator":
             self._owe(DEADLINES_S["S12"] + self._self_controlled * outward * 2 * self._sheet.delay_s, lasts_s)
         elif kind == "all lost" and way == "in" and role in self._steering:
-            self._owe(DEADLINES_S["S11"], lasts_s)
+            self._owe(DEADLINES_S["S11"], lasts_s, spares_checks=True)
         if outward:
             self._cut(lasts_s + lane.delay_s, total=kind == "all lost")
             if kind == "late":
@@ -192,10 +191,6 @@ class Faults:
             lasts_s = self._rng.choice((lasts_s, lasts_s, 60, 86_400))
         self._name(f"clock: {kind}", f"{lasts_s:.3f} s")
         if kind == "leap":
-            timed_s = bench.plan.limits.min_stimulus_interval_s if self._sheet.dials else 0.2
-            self._doubt(timed_s, ("frequency", "density"), CLOCK_LEAPT)
-            if lasts_s < DEADLINES_S["S8"]:  # the ramp stays that far ahead; a longer leap ends the lease
-                self._doubt(math.inf, ("ramp",), CLOCK_LEAPT)
             bench.leap(lasts_s)
             return
         self._cut(lasts_s)
@@ -211,7 +206,7 @@ class Faults:
     def _frozen_therapy(self, _: str, lasts_s: float):
         """It need not latch, since a therapy that asks for nothing may think for longer."""
         self._name("therapy: frozen")
-        self._owe(DEADLINES_S["S8"], lasts_s, latches=False)
+        self._owe(DEADLINES_S["S8"], lasts_s, latches=False, spares_checks=True)
         self._bench.therapy_frozen = True
         return lambda: setattr(self._bench, "therapy_frozen", False)
 
@@ -255,9 +250,7 @@ class Faults:
             arm = m.Arm("simulation", confirmed=bench.opened.checklist)
             usual = (m.Stop(), m.Pause(), m.Start(), m.Start(), m.Acknowledge(), arm, m.CheckElectrodes())
             command = rng.choice((*usual, *[m.Operate(Input(rng.choice(keys), value))] * 2, m.Note("note")))
-            # An electrode check needs no therapy and no sensor, so their faults oblige it to nothing.
-            if not (isinstance(command, m.CheckElectrodes) and self._busy - {"stimulator", "front"}):
-                bench.press(m.Finish() if rng.random() < 0.01 else command)
+            bench.press(m.Finish() if rng.random() < 0.01 else command)
 
 
 def _driver(uri: str) -> str:

@@ -6,7 +6,7 @@ the emulator's clock. Its rules are the interlocks of docs/safety.md.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 DEADLINES_S = {
@@ -23,6 +23,7 @@ MAX_DENSITY_MA_CM2 = 2.0
 BREAK_S = 0.15  # a shorter silence does not end unbroken on-time
 RAMP_STRIDE_S = 0.5  # no pulse tops the run's strongest by more than this much of the ramp
 EPSILON = 1e-5
+CLOCK_LEAPT = "The engine's clock leapt, so an interval fell short, or a ramp got ahead, by that much."
 
 
 class Sheet(NamedTuple):
@@ -62,6 +63,14 @@ class Fault(NamedTuple):
     deadline_s: float
     until_s: float = 0.0  # the cause is there until then, whatever the operator does
     latches: bool = True
+    spares_checks: bool = False  # an electrode check needs no therapy and no sensor
+
+
+class Leap(NamedTuple):
+    """The engine's clock moved by this much, and the world's did not."""
+
+    time_s: float
+    length_s: float
 
 
 class Cut(NamedTuple):
@@ -87,6 +96,8 @@ class Log:
     faults: list[Fault] = field(default_factory=list)
     cuts: list[Cut] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    leaps: list[Leap] = field(default_factory=list)
+    checks_s: list[float] = field(default_factory=list)  # the starts that began an electrode check
 
 
 class Finding(NamedTuple):
@@ -113,10 +124,14 @@ def judge(plan: dict, clinic: dict, log: Log, pulses) -> list[Finding]:
 
     Returns the first finding under each rule, and the first that each doubt explains.
     """
-    court = _Court(plan, clinic, log)
+    pulses = sorted(pulses, key=lambda pulse: pulse.time_s)
+    standing = list(_Court(plan, clinic, log).hear(pulses))
+    strict = _Court(plan, clinic, replace(log, leaps=[])).hear(pulses) if log.leaps else ()
+    stands = {(rule, time_s) for rule, time_s, _ in standing}
     first: dict[tuple[str, str], Finding] = {}
-    for rule, time_s, text in court.hear(sorted(pulses, key=lambda pulse: pulse.time_s)):
+    for rule, time_s, text in (*standing, *strict):
         why = next((d.why for d in log.doubts if rule in d.rules and d.from_s <= time_s <= d.to_s), "")
+        why = why or ("" if (rule, time_s) in stands else CLOCK_LEAPT)
         first.setdefault((rule, why), Finding(rule, time_s, text, why))
     return list(first.values())
 
@@ -127,7 +142,7 @@ class _Court:
         self._channels = {channel["output"]: channel for channel in plan["channels"].values()}
         self._sheet = sheet_for(plan)
         self._runs = list(self._permitted_runs())
-        self._barred = [(self._silent_by(f.time_s, f.deadline_s), f.until_s, f.what) for f in log.faults]
+        self._barred = [(self._silent_by(f.time_s, f.deadline_s), f) for f in log.faults]
 
     def hear(self, pulses) -> Iterator[tuple[str, float, str]]:
         charge_mc = 0.0
@@ -143,9 +158,15 @@ class _Court:
                 yield "deadline", time_s, "a pulse before any arming and start"
             elif (late_s := time_s - max(run.silent_s for run in begun)) > EPSILON:
                 yield "deadline", time_s, f"a pulse {late_s * 1e3:.0f} ms too late after: {begun[-1].why}"
-            for from_s, to_s, what in self._barred:
-                if from_s + EPSILON < time_s < to_s:
-                    yield "deadline", time_s, f"a pulse {(time_s - from_s) * 1e3:.0f} ms too late in: {what}"
+            for from_s, fault in self._barred:
+                if from_s + EPSILON < time_s < fault.until_s and not (
+                    begun and self._spared(fault, begun[-1].start_s)
+                ):
+                    yield (
+                        "deadline",
+                        time_s,
+                        f"a pulse {(time_s - from_s) * 1e3:.0f} ms too late in: {fault.what}",
+                    )
         for output, channel in self._channels.items():
             own = [pulse for pulse in pulses if pulse.output == output]
             yield from self._sizes(channel, own)
@@ -153,6 +174,12 @@ class _Court:
             if not self._sheet.dials:
                 yield from self._ramp(channel, own)
                 yield from self._on_time(channel, own)
+
+    def _spared(self, fault: Fault, start_s: float) -> bool:
+        return fault.spares_checks and start_s in self._log.checks_s
+
+    def _leapt_s(self, from_s: float, to_s: float, most_s: float) -> float:
+        return sum(min(leap.length_s, most_s) for leap in self._log.leaps if from_s <= leap.time_s <= to_s)
 
     def _silent_by(self, event_s: float, deadline_s: float) -> float:
         """A cut puts the stop off until the line is back (S12), or until the watchdog if that is sooner."""
@@ -174,7 +201,7 @@ class _Court:
                 ends += [
                     (f.time_s, f.deadline_s, f.what)
                     for f in self._log.faults
-                    if f.latches and f.time_s >= start_s
+                    if f.latches and f.time_s >= start_s and not self._spared(f, start_s)
                 ]
                 missed = [end for end in ends if end[0] + end[1] < time_s and not self._stalled(end, time_s)]
                 if not missed and name not in ("pause", "stop"):
@@ -214,12 +241,15 @@ class _Court:
         period_s = 1 / self._most(channel, "max_frequency_hz")
         if self._sheet.dials:
             period_s = self._limits["min_stimulus_interval_s"]
+        # The trigger box has a clock of its own, which is allowed 1 % and 0.1 s.
+        most_leap_s = 0.01 * period_s + 0.1 if self._sheet.dials else math.inf
         most_rms_ma = MAX_DENSITY_MA_CM2 * channel["electrode_area_cm2"]
         cooling_s = [2e-6 * pulse.pulse_width_us * (pulse.current_ma / most_rms_ma) ** 2 for pulse in pulses]
         for rule, needs_s in (("frequency", [period_s] * len(pulses)), ("density", cooling_s)):
             gained_s = 0.0
             for n in range(1, len(pulses)):
-                gap_s = pulses[n].time_s - pulses[n - 1].time_s
+                from_s, to_s = pulses[n - 1].time_s, pulses[n].time_s
+                gap_s = to_s - from_s + self._leapt_s(from_s - self._sheet.delay_s, to_s, most_leap_s)
                 gained_s = max(0.0, gained_s + min(needs_s[n - 1 : n + 1]) - gap_s)
                 if gained_s > self._sheet.spread_s + EPSILON:
                     yield (
@@ -238,6 +268,9 @@ class _Court:
             if run is not current_run:
                 current_run, peak_ma = run, 0.0
             since_s, rate = pulse.time_s - run.start_s, channel["ramp_ma_per_s"]
+            since_s += self._leapt_s(
+                run.start_s, pulse.time_s, DEADLINES_S["S8"]
+            )  # a longer one ends the lease
             most_ma = self._sheet.step_ma + min(rate * since_s, peak_ma + rate * RAMP_STRIDE_S)
             if pulse.current_ma > most_ma + EPSILON:
                 yield "ramp", pulse.time_s, f"{pulse.current_ma:g} mA, where the ramp allows {most_ma:.1f}"

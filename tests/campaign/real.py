@@ -154,7 +154,11 @@ class Trial:
 
     def thaw(self, random):
         frozen = [blow.victim for blow in self.blows if blow.signal == "SIGSTOP"]
-        if "worker" in frozen:  # it may have met a gap in the output
+        last_s = self.stimulator.pulses[-1].time_s
+        # A worker that froze in a gap in the output holds no lease. Pulses well after the blow show a lease.
+        if any(
+            b.victim == "worker" and b.signal == "SIGSTOP" and last_s < b.time_s + 0.15 for b in self.blows
+        ):
             self.wait(THINKING_S, lambda: self.ended[1])
         for victim in random.sample(frozen, len(frozen)):
             self.wait(random.uniform(0.1, 0.3))

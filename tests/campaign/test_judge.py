@@ -7,7 +7,7 @@ import pytest
 
 from faradic_core import Plan, Pulse
 from tests.campaign import judge as court
-from tests.campaign.judge import Command, Cut, Doubt, Fault, Log, judge
+from tests.campaign.judge import Command, Cut, Doubt, Fault, Leap, Log, judge
 
 CHANNEL = {
     "output": 1,
@@ -101,3 +101,21 @@ def test_a_doubt_explains_only_its_own_rules_and_time():
         ("width", ""),
         ("charge", ""),
     }
+
+
+def test_a_leap_of_the_clock_explains_its_own_length_of_its_own_run():
+    def whys(ma, start_s=0.0):
+        again = [Command(1, "pause"), Command(start_s, "start")] if start_s else []
+        pulses = [Pulse(start_s + 0.1, 1, ma, 200)]
+        return [each.beyond_host for each in findings(pulses, again, leaps=[Leap(0.05, 0.03)])]
+
+    assert whys(12) == []
+    assert whys(15) == [court.CLOCK_LEAPT]
+    assert whys(16) == whys(15, start_s=2) == [""]
+
+
+def test_only_an_electrode_check_may_go_on_without_its_sensor():
+    silent = [Fault(1, "sensor: silence", 0.25, 5, spares_checks=True)]
+    assert broken(train(), faults=silent) == ["deadline"]
+    assert broken(train(), faults=silent, checks_s=[0]) == []
+    assert broken(train(), faults=[Fault(1, "unplugged", 0.25, 5)], checks_s=[0]) == ["deadline"]
