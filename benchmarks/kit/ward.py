@@ -1,12 +1,9 @@
 """All five therapies in the real window on a virtual X server, with their patients and devices out here."""
 
-import ctypes
 import gc
 import multiprocessing
 import os
 import select
-import shutil
-import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -19,10 +16,10 @@ import psutil
 from benchmarks.kit.figures import Unmeasured
 from benchmarks.kit.ward_beds import Bed
 from benchmarks.kit.ward_plans import THERAPIES, ward_plan
+from benchmarks.kit.xserver import virtual_x
 from faradic_core import Plan, Screen
 
 SCREEN_SIZE = (2048, 1152)  # three tiles across
-_ESCAPE_KEYSYM = 0xFF1B
 _WARM_UP_S, _CLOSING_S = 180, 60
 
 
@@ -37,9 +34,10 @@ class Sitting(NamedTuple):
 
 class Report(NamedTuple):
     frames: int
-    stopped_s: float  # when the window last began to handle a stop
     sittings: list[Sitting]
     plots: float = 0.0  # how often a session's plots have had their turn, on average
+    stop_button: tuple[int, int] = (0, 0)  # its centre on the screen
+    listener_pid: int = 0
 
 
 def _show(pipe: Connection, display: str, plans: list[Plan]) -> None:
@@ -54,7 +52,7 @@ class Ward(ExitStack):
     def __init__(self, length_s: float) -> None:
         super().__init__()
         self._length_s = length_s
-        self.report = Report(0, 0.0, [])
+        self.report = Report(0, [])
         self.longest_stall_s = 0.0  # of the devices, which a session cannot tell from their failing
 
     def __enter__(self) -> Self:
@@ -66,7 +64,7 @@ class Ward(ExitStack):
         return self
 
     def _open(self) -> None:
-        self.display = self._start_server()
+        self.display, self._server_pid = self.enter_context(virtual_x(*SCREEN_SIZE))
         self.beds = [self.enter_context(Bed(ward_plan(name, self._length_s))) for name in THERAPIES]
         context = multiprocessing.get_context("spawn")
         self._pipe, theirs = context.Pipe()
@@ -86,6 +84,8 @@ class Ward(ExitStack):
     def processes(self) -> dict[str, psutil.Process]:
         """The application's, by name."""
         found = {"window": psutil.Process(self._window.pid)}
+        if self.report.listener_pid:
+            found["Escape listener"] = psutil.Process(self.report.listener_pid)
         for bed, sitting in zip(self.beds, self.report.sittings, strict=True):
             with suppress(psutil.NoSuchProcess):
                 found[f"{bed.therapy} engine"] = engine = psutil.Process(sitting.engine_pid)
@@ -95,7 +95,7 @@ class Ward(ExitStack):
     def cpu_s(self) -> dict[str, float]:
         """So far, for the application's processes and for the two that stand in for the world."""
         used_s = {}
-        others = {"X server": psutil.Process(self._server.pid), "devices": psutil.Process()}
+        others = {"X server": psutil.Process(self._server_pid), "devices": psutil.Process()}
         for name, process in (self.processes() | others).items():
             with suppress(psutil.NoSuchProcess):
                 used_s[name] = sum(process.cpu_times()[:2])
@@ -161,19 +161,6 @@ class Ward(ExitStack):
         except (EOFError, ConnectionError):
             raise Unmeasured("the window ended.") from None
 
-    def _start_server(self) -> str:
-        if not shutil.which("Xvfb"):
-            raise Unmeasured("Xvfb is not installed.")
-        screen = "{}x{}x24".format(*SCREEN_SIZE)
-        command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", screen]
-        self._server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
-        self.enter_context(self._server)
-        self.callback(self._server.terminate)
-        assert self._server.stdout is not None
-        if not (number := self._server.stdout.readline().strip()):
-            raise Unmeasured("Xvfb did not start.")
-        return f":{number}"
-
     def _end_window(self) -> None:
         """The devices go on answering while the sessions close."""
         with suppress(Unmeasured, OSError):
@@ -182,25 +169,3 @@ class Ward(ExitStack):
         self._window.join(5)
         self._window.kill()
         self._window.join()
-
-
-class EscapeKey:
-    """Pressed at the X server, through its XTEST extension, so it reaches the window as a real key does."""
-
-    def __init__(self, display: str) -> None:
-        try:
-            self._x, self._test = ctypes.CDLL("libX11.so.6"), ctypes.CDLL("libXtst.so.6")
-        except OSError as error:
-            raise Unmeasured(f"{error}. Install libxtst6.") from None
-        self._x.XOpenDisplay.restype = ctypes.c_void_p
-        self._display = ctypes.c_void_p(self._x.XOpenDisplay(os.fsencode(display)))
-        if not self._display:
-            raise Unmeasured("the virtual X server refused a connection.")
-        self._code = self._x.XKeysymToKeycode(self._display, ctypes.c_ulong(_ESCAPE_KEYSYM)) & 0xFF
-
-    def move(self, *, down: bool) -> None:
-        self._test.XTestFakeKeyEvent(self._display, self._code, int(down), ctypes.c_ulong(0))
-        self._x.XFlush(self._display)
-
-    def close(self) -> None:
-        self._x.XCloseDisplay(self._display)

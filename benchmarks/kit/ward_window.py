@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from contextlib import closing
 from importlib import import_module
 from multiprocessing.connection import Connection
-from time import perf_counter
-from typing import Any
 
 from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtWidgets import QApplication
@@ -25,14 +23,6 @@ from faradic_ui.shell.window import FRAME_MS, MainWindow
 _REPORT_MS = 50
 
 
-class _TimedFront(Front):
-    stopped_s = 0.0
-
-    def stop_all(self, *cause: Any) -> None:
-        self.stopped_s = perf_counter()
-        super().stop_all(*cause)
-
-
 class _CountedPacing(Pacing):
     chosen = 0
 
@@ -45,9 +35,9 @@ class _CountedPacing(Pacing):
 class _Reporter:
     """Takes the orders `resume`, `end`, or a session's place with what its operator pressed."""
 
-    def __init__(self, pipe: Connection, window: MainWindow, front: _TimedFront) -> None:
+    def __init__(self, pipe: Connection, window: MainWindow) -> None:
         self.ended = False
-        self._pipe, self._window, self._front = pipe, window, front
+        self._pipe, self._window = pipe, window
         self._repaints = EventCounter(window, QEvent.Type.UpdateRequest)
         self._frames = 0
         self._pacing = window.pacing = _CountedPacing(FRAME_MS / 1e3)
@@ -73,13 +63,23 @@ class _Reporter:
                         visits[place].live.send(m.Operate(pressed))
                     case _:
                         raise EOFError
-            plots = self._pacing.chosen / max(1, len(visits))
-            self._pipe.send(Report(self._frames, self._front.stopped_s, list(map(_sitting, visits)), plots))
+            self._pipe.send(self._report(visits))
         except (EOFError, OSError):
             self.ended = True
             self._timer.stop()
         if self._resuming:
             self._resuming = any([_coax(visit) for visit in visits])  # noqa: C419 (each must be coaxed)
+
+    def _report(self, visits: list[Visit]) -> Report:
+        button, listener = self._window.stop_button, self._window.escape_watch.listener
+        centre = button.mapToGlobal(button.rect().center())
+        return Report(
+            self._frames,
+            list(map(_sitting, visits)),
+            self._pacing.chosen / max(1, len(visits)),
+            (centre.x(), centre.y()),
+            listener.process.pid if listener else 0,
+        )
 
 
 def _sitting(visit: Visit) -> Sitting:
@@ -113,13 +113,13 @@ def show(pipe: Connection, display: str, plans: list[Plan]) -> None:
     os.setsid()  # Linux shares the processor by session, and the devices' priority is not to come out of ours
     import_module("faradic_clinic.treatment")  # `begin` needs it on this thread
     application = QApplication([])
-    with _TimedFront() as front, closing(Services(front)) as services:
+    with Front() as front, closing(Services(front)) as services:
         window = make_window(application, services)
         window.resize(*SCREEN_SIZE)
         window.tile_button.setChecked(True)
         window.show()
         window.activateWindow()  # there is no window manager to give it the keyboard
-        reporter = _Reporter(pipe, window, front)
+        reporter = _Reporter(pipe, window)
         for plan in plans:
             begin(window, plan)
         spin(lambda: reporter.ended, float("inf"))

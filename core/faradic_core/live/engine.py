@@ -16,7 +16,7 @@ from faradic_core.errors import BadInput
 from faradic_core.lifecycle import Alarm, State
 from faradic_core.live.channel import Channel
 from faradic_core.live.process import STOP_SIGNALS, Child, clock_s, join_parent, settle_memory
-from faradic_core.live.stop_line import StopLine
+from faradic_core.live.stop_line import SWITCH, StopLine
 from faradic_core.plugins import bundled, describe_error, installed
 from faradic_core.record import Recorder
 from faradic_core.rig import Rig, Slot, expect
@@ -185,6 +185,7 @@ class Engine:
         """The time, once a freeze since the last report has been made a fault."""
         now_s = self._now_s()
         if now_s > self._reported_s + FROZEN_S and self._session.state is State.RUNNING:
+            self._session.rig.stimulator_slot.device.output.clear()  # it was decided before the freeze
             cure = "Close other programs, then acknowledge and arm again."
             self._session.fault(Alarm("S10", "The session's engine stood still.", cure), now_s)
             self._send_on()
@@ -198,6 +199,8 @@ class Engine:
 
     def _send_to_devices(self) -> None:
         session = self._session
+        if session.rig.stimulator_slot.device.output:
+            self._check_clock()
         for slot in self._slots:
             if not slot.device.output:
                 continue
@@ -211,7 +214,7 @@ class Engine:
                 self._simulator.channel.send(m.Wire(slot.address.role, data))
         if session.stop_the_others:
             session.stop_the_others = False
-            self._stop_line.trip()
+            self._stop_line.trip(SWITCH)
 
     def _receive(self, slot: Slot, data: bytes, up: bool, now_s: float) -> None:
         if up and not slot.linked:

@@ -205,7 +205,7 @@ class Front:
     def __init__(self) -> None:
         self.sessions: list[LiveSession] = []  # those not yet closed
         self.interrupted = False  # a signal asked the application to stop
-        self._stop_line = StopLine()
+        self.stop_line = StopLine()
         self._beat_s = 0.0
         self._handlers: dict[int, Any] = {}
 
@@ -217,7 +217,7 @@ class Front:
 
     def catch_signals(self) -> None:
         """Make Ctrl-C, SIGTERM, SIGHUP and their like stop every session. From the main thread only."""
-        signal.set_wakeup_fd(self._stop_line.tripping_fd, warn_on_full_buffer=False)
+        signal.set_wakeup_fd(self.stop_line.tripping_fd, warn_on_full_buffer=False)
         self._handlers = {number: signal.signal(number, lambda *_: None) for number in STOP_SIGNALS}
 
     def launch(
@@ -232,7 +232,7 @@ class Front:
     ) -> LiveSession:
         """Returns at once, or raises BadInput. The session then becomes ready, or closes with a `refusal`."""
         launch = launch_for(plan, folder, autopilot, views, clinic_limits, context)
-        self.sessions.append(LiveSession(plan, launch, self._stop_line))
+        self.sessions.append(LiveSession(plan, launch, self.stop_line))
         return self.sessions[-1]
 
     def stop_all(self, cause: str = "Emergency stop.") -> None:
@@ -244,10 +244,10 @@ class Front:
         talking = [session for session in self.sessions if session.engine.channel.open]
         now_s = time.perf_counter()
         wake_s = min([now_s + timeout_s, self._beat_s + HEARTBEAT_EVERY_S, *(s.deadline_s for s in talking)])
-        fds = [self._stop_line.fd, *also, *(session.engine.channel.fd for session in talking)]
+        fds = [self.stop_line.fd, *also, *(session.engine.channel.fd for session in talking)]
         ready = select.select(fds, [], [], max(0.0, wake_s - now_s))[0]
-        if self._stop_line.fd in ready:
-            self.interrupted |= self._stop_line.reset(self.stop_all)
+        if self.stop_line.fd in ready:
+            self.interrupted |= self.stop_line.reset(self.stop_all)
         if beat := time.perf_counter() >= self._beat_s + HEARTBEAT_EVERY_S:
             self._beat_s = time.perf_counter()
         for session in self.sessions:
@@ -270,4 +270,4 @@ class Front:
             for number, handler in self._handlers.items():
                 signal.signal(number, handler)
             self._handlers = {}
-        self._stop_line.close()
+        self.stop_line.close()

@@ -1,8 +1,8 @@
 """The application's emergency stop line (S6).
 
 Every engine waits on one shared socket and never reads from it, so a single byte wakes them all at once,
-whatever the front is busy with. An engine writes it for a stimulator's own switch, and the interpreter's
-C-level handler writes it for a signal. Only the front empties it.
+whatever the front is busy with. An engine writes it for a stimulator's own switch, the window's listener for
+Escape, and the interpreter's C-level handler for a signal. Only the front empties it.
 """
 
 import signal
@@ -12,7 +12,11 @@ from contextlib import suppress
 
 from faradic_core.live.process import STOP_SIGNALS
 
-_SWITCH = 255  # no signal has this number
+SWITCH, ESCAPE = 255, 254  # no signal has these numbers
+CAUSES = {
+    SWITCH: "Emergency stop: the switch of another session's stimulator.",
+    ESCAPE: "Emergency stop: the Escape key.",
+}
 
 
 class StopLine:
@@ -23,9 +27,9 @@ class StopLine:
             end.setblocking(False)
         self.fd, self.tripping_fd = (end.fileno() for end in self.ends)
 
-    def trip(self) -> None:
+    def trip(self, code: int) -> None:
         with suppress(OSError):
-            self._tripping.send(bytes([_SWITCH]))
+            self._tripping.send(bytes([code]))
 
     def cause(self) -> str:
         """Nothing if the front has emptied the line, which it does only after sending each engine a Stop."""
@@ -52,8 +56,8 @@ class StopLine:
 
 def _cause(codes: bytes) -> str:
     for code in codes:  # the interpreter writes every signal that has a handler, harmless ones too
-        if code == _SWITCH:
-            return "Emergency stop: the switch of another session's stimulator."
+        if code in CAUSES:
+            return CAUSES[code]
         if code in STOP_SIGNALS:
             return f"Emergency stop: {'Ctrl-C' if code == signal.SIGINT else signal.Signals(code).name}."
     return ""

@@ -5,6 +5,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QPushButton
 
 from faradic_core.live.front import Front
+from faradic_core.live.stop_line import CAUSES, ESCAPE
 from faradic_ui.widgets import set_tip
 
 _WATCHED = frozenset({QEvent.Type.KeyPress, QEvent.Type.ShortcutOverride, QEvent.Type.Polish})
@@ -41,7 +42,7 @@ class StopGuard(QObject):
             return False
         if isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape and self._front.sessions:
             if event.type() == QEvent.Type.KeyPress:
-                self._front.stop_all("Emergency stop: the Escape key.")
+                self._front.stop_all(CAUSES[ESCAPE])
             event.accept()  # so that no shortcut takes it
             return True
         if event.type() == QEvent.Type.Polish and isinstance(watched, QDialog):

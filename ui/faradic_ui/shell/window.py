@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QApplication, QFrame, QGridLayout, QScrollArea, QS
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
 from faradic_ui.shell.alarms import AlarmCard, Siren
+from faradic_ui.shell.escape_watch import EscapeWatch
 from faradic_ui.shell.login import AccountButton, Banners, Cover, Lock
 from faradic_ui.shell.pacing import Pacing
 from faradic_ui.shell.preferences import Preferences
@@ -39,6 +40,7 @@ class MainWindow(QWidget):
         self.sessions: list[SessionScreen] = []
         self.siren = Siren()
         self._guard = StopGuard(services.front, self)
+        self.escape_watch = EscapeWatch(services.front.stop_line, self)
         self._leaving = False
         self.pacing = Pacing(FRAME_MS / 1e3)
         self._history: QWidget | None = None
@@ -169,6 +171,7 @@ class MainWindow(QWidget):
         self._timer.stop()
         self.flow.shut_down()
         self._guard.remove()
+        self.escape_watch.end()
         self.lock.remove()
         self.siren.speaker.close()
         self._preferences.tiled = self.tile_button.isChecked()
@@ -274,6 +277,8 @@ class MainWindow(QWidget):
         """One frame. It is also the heartbeat that keeps sessions running (S9)."""
         front = self.services.front
         front.turn()
+        if front.sessions:  # from a session's set-up on, so that it listens before the first pulse
+            self.escape_watch.start()
         # Before any drawing, so that a screen that fails cannot silence it.
         self.siren.sound([alarm for screen in self.sessions for alarm in screen.unanswered])
         focus = QApplication.focusWidget()
