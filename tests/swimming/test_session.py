@@ -102,7 +102,7 @@ def test_periodic_kicks_beside_tscs_follow_the_intensity_and_a_fault_stops_all(t
 
 def test_an_unassisted_lap_has_no_current_and_a_pause_leaves_it_untimed(tmp_path):
     with VirtualRun(plan("unassisted", laps=1), tmp_path) as run:
-        assert len(run.opened.checklist) == 3
+        assert len(run.opened.checklist) == 4
         assert not run.command(m.Arm("test"))
         run.begin()
         run.run(10)
