@@ -37,7 +37,7 @@ def label(text: str = "", kind: str = "", *, wrap: bool = False) -> QLabel:
 
 
 class ShortenedLabel(QLabel):
-    """Takes the width that is left. A longer text loses its middle, since names often differ at the end."""
+    """Takes the width that is left. A longer text ends in an ellipsis, and is whole in the tip."""
 
     def __init__(self, text: str) -> None:
         super().__init__(textFormat=Qt.TextFormat.PlainText)
@@ -46,7 +46,7 @@ class ShortenedLabel(QLabel):
         set_tip(self, text)
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideMiddle, self.width())
+        shown = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
         with QPainter(self) as painter:
             painter.drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, shown)
 
