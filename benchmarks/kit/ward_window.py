@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from contextlib import closing
-from importlib import import_module
 from multiprocessing.connection import Connection
 
 from PySide6.QtCore import QEvent, QTimer
@@ -111,7 +110,6 @@ def _coax(visit: Visit) -> bool:
 def show(pipe: Connection, display: str, plans: list[Plan]) -> None:
     os.environ.update(DISPLAY=display, QT_QPA_PLATFORM="xcb")
     os.setsid()  # Linux shares the processor by session, and the devices' priority is not to come out of ours
-    import_module("faradic_clinic.treatment")  # `begin` needs it on this thread
     application = QApplication([])
     with Front() as front, closing(Services(front)) as services:
         window = make_window(application, services)

@@ -40,9 +40,9 @@ def spin(condition: Callable[[], object], timeout_s: float = 60) -> None:
 
 def begin(window: MainWindow, plan: Plan) -> Visit:
     """Arm a session as the set-up flow does, and hand it to the window."""
-    from faradic_clinic.treatment import Treatment  # not at the top, where it would delay the window
+    clinic = window.services.clinic()  # first, since it waits for the thread that is importing the package
+    from faradic_clinic.treatment import Treatment
 
-    clinic = window.services.clinic()
     patient = clinic.save_patient(f"Benchmark {len(window.sessions)}")
     treatment = Treatment.authorise(clinic, plan.model_copy(update={"patient": patient.id}))
     live = window.services.front.launch(treatment.plan, autopilot=True, context=treatment.context)

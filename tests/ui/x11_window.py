@@ -3,7 +3,6 @@
 import sys
 import tomllib
 from contextlib import closing
-from importlib import import_module
 
 from PySide6.QtWidgets import QApplication, QDialog
 
@@ -15,7 +14,6 @@ from faradic_ui.shell.services import Services
 
 
 def main(plan, focused):
-    import_module("faradic_clinic.treatment")  # `begin` needs it on this thread
     application = QApplication([])
     with Front() as front, closing(Services(front)) as services:
         window = on_top = make_window(application, services)

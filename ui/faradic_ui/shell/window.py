@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, QTimer
@@ -136,6 +137,7 @@ class MainWindow(QWidget):
         self._offer_closing(self.tr("Close the history"), self._close_history)
 
     def show_administration(self) -> None:
+        import_module("faradic_clinic")  # just after launch, this waits for the thread that is importing it
         from faradic_ui.shell.admin import AdminScreen
 
         if self._admin is None:
