@@ -135,6 +135,7 @@ def test_a_last_write_goes_out_and_the_link_opens_again(radio, op):
     host.link.write(encode(op, VALUE, b"stop"))
     host.link.close()
     assert not host.link.filenos()
+    host.turn(False, radio.now_s())  # it sees the fall, however soon the link is back
     host.link.open()
     assert emulator.written == [b"stop"]
     radio.run_until(lambda: len(host.changes) == 3)
