@@ -147,3 +147,19 @@ def test_a_sessions_clock_counts_the_time_that_the_computer_slept():
         pytest.skip("needs Linux's time namespaces")
     code = "import time, faradic_core.live.process as p; print(p.clock_s() - time.monotonic())"
     assert float(subprocess.check_output([*slept, sys.executable, "-c", code])) > 4999
+
+
+@pytest.mark.verifies("S4", "S15")
+@pytest.mark.parametrize("device", ["libermano", "fitfes"])
+def test_a_slow_link_to_a_self_controlled_stimulator_is_no_break(device):
+    plan = next(preset for preset in faradic_therapy().presets if preset.name == device).plan
+    channels = {name: {**own, "max_on_time_s": 0.9} for name, own in plan["channels"].items()}
+    plan = Plan(therapy="mecfes", patient="P-001", **{**plan, "channels": channels})
+    with Bench(plan, ClinicLimits()) as bench:
+        bench.recover()
+        bench.run(2, until=lambda: len(bench.pulses) > 3)
+        lane = bench.wires["stimulator"].lanes["out"]
+        for lane.delay_s in (0.2, 0.26):
+            bench.run(0.3)
+        bench.run(2)
+        assert bench.pulses[-1].time_s - bench.pulses[0].time_s < 0.9 + 0.26 + 0.2

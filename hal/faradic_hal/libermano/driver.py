@@ -203,6 +203,7 @@ class LoopStimulator(Device):
         self._mode_seen: int | None = None
         self._off_read_back = self._paused = False
         self._level_mv = self._current_ma = 0.0
+        self._read_s = -math.inf
         self._blocks.resume()
 
     def _flush(self) -> None:
@@ -269,6 +270,7 @@ class LoopStimulator(Device):
     def _take_cycle(self, read: dict[str, tuple[int, ...]], now_s: float) -> None:
         mode = read["mode"][0] & self._mode_mask
         on = mode & self._active_mode == self._active_mode  # while off, the last current stays in memory
+        self._infer_unpolled(on * abs(read["current"][0]) / 1000, now_s)
         for output, current_ua in enumerate(read["current"] if on else (), 1):
             if current_ua:
                 self.events.append(Pulse(now_s, output, abs(current_ua) / 1000, PULSE_WIDTH_US))
@@ -284,6 +286,15 @@ class LoopStimulator(Device):
             self._poll()
             if self.polls_block:
                 self.take_block(read["block"], now_s)
+
+    def _infer_unpolled(self, current_ma: float, now_s: float) -> None:
+        """A slow link misses cycles. Between two readings with current, that is no break and no saving."""
+        gap_s, least_ma = now_s - self._read_s, min(current_ma, abs(self._current_ma))
+        if least_ma and gap_s < 2 * ANSWER_S:
+            parts = int(gap_s / PERIOD_S) - POLLS_AHEAD + 1
+            for part in range(1, parts):
+                self.events.append(Pulse(self._read_s + gap_s * part / parts, 1, least_ma, PULSE_WIDTH_US))
+        self._read_s = now_s
 
     def _check(self, read: dict[str, tuple[int, ...]]) -> str:
         """What is wrong with a cycle's answers, if anything."""
