@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -26,6 +27,15 @@ def shared():
         reason = "needs the reference material in ../shared, beside the checkout"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return SHARED
+
+
+@pytest.fixture(autouse=True)
+def no_full_collection():
+    """One takes 0.4 s in this process. An emulator in a thread would fall silent, and its session trip."""
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, 2**30)
+    yield
+    gc.set_threshold(young, middle, old)
 
 
 @pytest.fixture(autouse=True)

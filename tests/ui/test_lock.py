@@ -26,7 +26,7 @@ from tests.clinic.managed import NAME, PASSWORD, act_as, found_clinic, license_a
 from tests.clinic.postgres import server
 from tests.real import Emulated
 from tests.ui import driving as d
-from tests.ui.test_window import outcome, stimulating, words
+from tests.ui.test_window import outcome, stimulating, stimulation_goes_on, words
 from tests.ui.visits import press, until
 
 PATIENT = "Case Q-17"
@@ -107,8 +107,7 @@ def test_the_idle_lock_hides_the_patient_and_leaves_the_stops(qtbot, opened, mon
             soon.setattr("faradic_clinic.settings.Settings.idle_lock_s", lambda _: 0.2)
             until(qtbot, lambda: screen in window.cover.tiles and window.services.locked)
         until(qtbot, lambda: window.services.idle_lock_s > 1)
-        count = len(stimulator.pulses)
-        until(qtbot, lambda: len(stimulator.pulses) > count + 10)
+        stimulation_goes_on(qtbot, screen, stimulator)
 
     window, _ = opened()
     tunes = []
@@ -246,11 +245,6 @@ def guarded(window, monkeypatch):
 
 @pytest.mark.verifies("S6", "S9")
 def test_a_database_that_hangs_and_then_stops_disturbs_no_session(qtbot, opened, monkeypatch, tmp_path):
-    def stimulation_goes_on():
-        count = len(stimulator.pulses)
-        until(qtbot, lambda: len(stimulator.pulses) > count + 10 or screen.alarms)
-        assert not screen.alarms
-
     postgres = server()
     window, _ = opened(postgres.new_database(), tmp_path / "shared")
     banner = d.find(window, "banner.database")
@@ -259,7 +253,7 @@ def test_a_database_that_hangs_and_then_stops_disturbs_no_session(qtbot, opened,
         screen = stimulating(qtbot, window, PATIENT, stimulator)
         answering.clear()
         until(qtbot, lambda: banner.isVisible() and "database is away" in banner.text())
-        stimulation_goes_on()
+        stimulation_goes_on(qtbot, screen, stimulator)
         stopping = threading.Thread(target=postgres.stop)  # this thread is the session's heartbeat
         stopping.start()
         try:
@@ -267,7 +261,7 @@ def test_a_database_that_hangs_and_then_stops_disturbs_no_session(qtbot, opened,
             answering.set()
             press(qtbot, window.lock_button)
             log_in(qtbot, window, "clinician")
-            stimulation_goes_on()
+            stimulation_goes_on(qtbot, screen, stimulator)
             press(qtbot, window.stop_button)
             until(qtbot, lambda: stimulator.quiet_for(0.5) and screen.alarms)
             press(qtbot, screen.finish_button)

@@ -25,8 +25,14 @@ def words(widget):
 
 def stimulating(qtbot, window, name, stimulator):
     screen = start_session(qtbot, window, name, {"stimulator": stimulator.uri}, settings=STEADY)
-    until(qtbot, lambda: len(stimulator.pulses) > 5)
+    stimulation_goes_on(qtbot, screen, stimulator)
     return screen
+
+
+def stimulation_goes_on(qtbot, screen, stimulator):
+    count = len(stimulator.pulses)
+    until(qtbot, lambda: len(stimulator.pulses) > count + 10 or screen.alarms)
+    assert not screen.alarms
 
 
 def outcome(qtbot, window, screen):
