@@ -20,6 +20,7 @@ class Dials:
         self._keys = {key: name for name in plan.channels for key in Dial.keys(name)}
         self._entered: dict[str, float] = {}
         self._fired_s = -math.inf
+        self._in_flight = False
 
     @property
     def declared(self) -> dict[str, Dial]:
@@ -46,6 +47,11 @@ class Dials:
         for name in self._plan.channels:
             self._entered.pop(Dial.keys(name)[0], None)
 
+    def settle(self, now_s: float) -> None:
+        """The last stimulus is over. It may have been late on the wire, so the interval runs from now."""
+        if self._in_flight:
+            self._fired_s, self._in_flight = now_s, False
+
     def review(self, triggers: Sequence[Trigger], asked_s: float, now_s: float) -> dict[str, Grant]:
         """One stimulus, on one channel or several. It is granted whole or not at all."""
         names = [trigger.channel for trigger in triggers]
@@ -67,7 +73,7 @@ class Dials:
             self._gate.spend(
                 sum(declared[n].current_ma * declared[n].pulse_width_us for n in names) / 1e6, now_s
             )
-            self._fired_s = now_s
+            self._fired_s, self._in_flight = now_s, True
         dials = {name: self._dial(name) or Dial(0, 0) for name in names}
         trains = {name: Train(dial.current_ma, dial.pulse_width_us, 0) for name, dial in dials.items()}
         return {

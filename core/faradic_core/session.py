@@ -136,6 +136,8 @@ class Session:
         self._take_events(slot, now_s)
         if stopping and self._devices.stop_confirmed:
             self._gate.confirm_stop()
+            if self.rig.dials:
+                self.rig.dials.settle(now_s)
 
     def hear_therapy(self, raw: bytes, now_s: float) -> None:
         try:
@@ -334,6 +336,8 @@ class Session:
             case Pulse():
                 pulse = self.rig.identify(event)
                 self._pulses += 1
+                if self.rig.dials:
+                    self.rig.dials.settle(now_s)
                 if self._electrode_check:
                     self._electrode_check.count(pulse)
                 self.therapy.pulses.append(pulse)

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from faradic_core import Plan, Request, Train
+from faradic_core import Input, Plan, Request, Train, Trigger
 from faradic_core import messages as m
 from faradic_core.plan import ClinicLimits
+from faradic_core.plugins import Plugin
 from faradic_mecfes.plugin import faradic_therapy
 from tests.campaign.bench import Bench
 
@@ -163,3 +164,29 @@ def test_a_slow_link_to_a_self_controlled_stimulator_is_no_break(device):
             bench.run(0.3)
         bench.run(2)
         assert bench.pulses[-1].time_s - bench.pulses[0].time_s < 0.9 + 0.26 + 0.2
+
+
+@pytest.mark.verifies("S15")
+@pytest.mark.parametrize("confirmed", [True, False])
+def test_a_stimulus_that_was_late_on_the_wire_does_not_shorten_the_next_interval(confirmed):
+    def set_dial():
+        bench.recover()
+        for entry in (Input("dial_us.test", 500.0), Input("dial_ma.test", 5.0)):
+            bench.press(m.Operate(entry))
+
+    plan = Plan(therapy="hreflex", patient="P-001", **Plugin.load("therapy", "hreflex").therapy().demo)
+    with Bench(plan, ClinicLimits()) as bench:
+        bench.host.rewrite = lambda _: Request()
+        set_dial()
+        bench.run(1)
+        lanes = bench.wires["stimulator"].lanes
+        lanes["out"].delay_s, lanes["in"].spoil = 0.09, None if confirmed else lambda data: b""
+        bench.host.rewrite = lambda _: Request(triggers=(Trigger("test"),))
+        bench.run(0.3)
+        lanes["out"].delay_s, lanes["in"].spoil = 0.0, None
+        bench.run(1)
+        assert bench.session.state == ("running" if confirmed else "faulted")
+        set_dial()
+        bench.run(5)
+        first, second = bench.pulses
+        assert 4 <= second.time_s - first.time_s < 4.6

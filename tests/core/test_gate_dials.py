@@ -95,6 +95,17 @@ def test_stimuli_keep_the_least_interval():
     assert fire(dials, 5).granted == SET
 
 
+def test_the_interval_runs_from_the_first_word_that_a_stimulus_is_over():
+    dials = dials_for(Bench())
+    dials.settle(0.5)
+    assert fire(dials, 1).granted == SET
+    dials.settle(1.25)
+    dials.settle(3)
+    assert fire(dials, 5.249).granted is None
+    dials.settle(5.249)
+    assert fire(dials, 5.25).granted == SET
+
+
 @pytest.mark.verifies("S8", "S13")
 def test_a_trigger_needs_fresh_inputs_and_a_running_session():
     dials = dials_for(bench := Bench())

@@ -87,6 +87,7 @@ class Delivery:
             return False
         if tick.pulses and flight.pulse_s is None:
             flight.pulse_s = tick.pulses[0].time_s
+            self.due_s = tick.time_s + self._study.settings.stimulus_interval_s  # as the gate counts it
         if flight.pulse_s is not None and self._capture.latest_s >= flight.pulse_s + SWEEP_S + 0.002:
             found = self._capture.sweep(flight.trial.stimulus, flight.pulse_s)
             flight.trial.sweep = None if isinstance(found, str) else found
