@@ -132,14 +132,27 @@ class Faults:
                 self._owe(DEADLINES_S["S7"], lasts_s)
             if fault in ("unplug", "deaf"):
                 self._cut(lasts_s)
-            if fault == "over_current":
-                self._doubt(min(lasts_s, 0.5) + 0.2, LIMITS, OVERDRIVES)
         elif role in self._steering and fault in _SENSOR_S:
             self._owe(_SENSOR_S[fault], lasts_s, spares_checks=True)
         elif role in self._steering and fault in _FALSE_DATA_S:
             self._owe(_FALSE_DATA_S[fault], lasts_s, latches=False, spares_checks=True)
         bench.wires[role].inject(fault, bench.now_s)
-        return lambda: bench.wires[role].inject("clear", bench.now_s)
+        began_s = bench.time_s
+
+        def end() -> None:
+            bench.wires[role].inject("clear", bench.now_s)
+            if fault == "over_current":
+                self._doubt_overdrive(began_s)
+
+        return end
+
+    def _doubt_overdrive(self, began_s: float) -> None:
+        """Only a pulse shows the fault, so in each run the host has half a second from the first."""
+        ended_s = self._bench.time_s
+        starts_s = [time_s for time_s, name in self._log.commands if name == "start" and time_s > began_s]
+        for start_s in (began_s, *starts_s):
+            first_s = next((pulse.time_s for pulse in self._bench.pulses if pulse.time_s >= start_s), ended_s)
+            self._log.doubts.append(Doubt(first_s, min(first_s + 0.5, ended_s) + 0.2, LIMITS, OVERDRIVES))
 
     def _bytes(self, role: str, lasts_s: float):
         rng, wire = self._rng, self._bench.wires[role]
