@@ -46,7 +46,7 @@ def outcome(status: m.Status, results: Results | None) -> dict[str, Any]:
     return columns
 
 
-def totals(columns: dict[str, Any]) -> dict[str, Any]:
+def _totals(columns: dict[str, Any]) -> dict[str, Any]:
     """What the chain holds of an outcome."""
     return {key: columns[key] for key in ("state", "duration_s", "pulses", "charge_mc")}
 
@@ -109,7 +109,7 @@ class SessionLog:
     def ending(self, record: Path, status: m.Status, results: Results | None, notes: str) -> list[Letter]:
         changes = outcome(status, results) | ({"notes": notes} if notes else {})
         personal = {"reason": status.reason, "notes": notes}
-        ended = Letter(self.event("session.ended", new=totals(changes), personal=personal), changes=changes)
+        ended = Letter(self.event("session.ended", new=_totals(changes), personal=personal), changes=changes)
         try:
             return [ended, self.sealed(record)]
         except OSError as error:

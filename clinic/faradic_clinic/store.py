@@ -16,12 +16,10 @@ from faradic_clinic.desk import Desk
 from faradic_clinic.outbox import Outbox
 from faradic_clinic.prescribing import overrides, prescribe, versions
 from faradic_clinic.record_files import local_path, shared_path
-from faradic_clinic.session_log import outcome, totals
 from faradic_clinic.storable import storable
-from faradic_clinic.tables import Override, Patient, Prescription, SessionEntry, now
+from faradic_clinic.tables import Override, Patient, Prescription, SessionEntry
 from faradic_clinic.visits import Comparison, compare, trend_values
-from faradic_core import BadInput, Plan, Results, home
-from faradic_core import messages as m
+from faradic_core import BadInput, Plan, home
 
 MAX_NAME_LENGTH = 200
 
@@ -130,32 +128,6 @@ class Clinic:
         """Those that stand, newest first."""
         with self.desk.reading(Right.READ) as session:
             return overrides(session, patient_id, therapy, simulated)
-
-    def begin_session(
-        self, prescription: Prescription, plan: Plan, opened: m.Opened, record: Path
-    ) -> SessionEntry:
-        """Index a session directly. One that is about to run goes through `Treatment`."""
-        entry = SessionEntry.of(plan, opened, prescription.patient_id, record.name, now())
-        entry.prescription_id = prescription.id
-        return self.add_session(entry)
-
-    def add_session(self, entry: SessionEntry) -> SessionEntry:
-        with self.desk.writing(Right.TREAT) as session:
-            session.add(entry)
-            session.flush()
-            new = {"therapy": entry.therapy, "simulated": entry.simulated}
-            self._log(session, "session.added", entry, new=new)
-        return entry
-
-    def end_session(self, session_id: str, status: m.Status, results: Results | None) -> SessionEntry:
-        columns = storable(outcome(status, results))
-        self.outbox.deliver_events()
-        with self.desk.writing(Right.TREAT) as session:
-            entry = _entry(session, session_id)
-            self._log(session, "session.ended", entry, old={"state": entry.state}, new=totals(columns))
-            for column, value in columns.items():
-                setattr(entry, column, value)
-        return entry
 
     def set_notes(self, session_id: str, notes: str) -> None:
         notes = storable(notes)

@@ -11,6 +11,7 @@ from faradic_clinic.patient_export import export_patient
 from faradic_clinic.research import export_research
 from faradic_clinic.tables import SessionEntry
 from tests.clinic import visiting
+from tests.clinic.indexing import add_entry
 from tests.clinic.managed import act_as
 from tests.clinic.visiting import PERSONAL, contents, fill
 
@@ -38,7 +39,8 @@ def test_the_research_export_holds_numbers_and_nothing_that_names_or_dates(manag
     first, second = fill(managed)
     act_as(managed, "clinician")
     for day in (0, 9):
-        managed.add_session(
+        add_entry(
+            managed,
             SessionEntry(
                 patient_id=first.id,
                 therapy="t",
@@ -51,7 +53,7 @@ def test_the_research_export_holds_numbers_and_nothing_that_names_or_dates(manag
                 state="completed",
                 reason="narwhal",
                 measures=[{"key": "=1+1.zulu", "label": "zulu", "value": -1.5, "unit": "@x"}],
-            )
+            ),
         )
     done = export_research(managed, tmp_path / "r.csv")
     assert (done.patients, done.sessions) == (2, 4)

@@ -16,6 +16,7 @@ from faradic_clinic.tables import Base
 from faradic_core import BadInput, Measure, Plan, Results
 from faradic_core import messages as m
 from faradic_core.lifecycle import State
+from tests.clinic.indexing import index_session
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -34,16 +35,17 @@ def plan(current_ma=30):
     return Plan(therapy="t", patient="p", devices={"stimulator": "x:1"}, channels=channels, settings={"a": 1})
 
 
-def visit(clinic, patient, name, value, simulated=False, therapy="t"):
+def visit(clinic, patient, name, value, simulated=False, therapy="t", measures=None):
     about = {"role": "s", "uri": "x:1", "title": "", "version": "", "checked_against": ""}
     stimulator = m.DeviceInfo(**about, stimulator=True, simulated=simulated, real=not simulated)
     opened = m.Opened(therapy_title="T", therapy_version="1", devices=(stimulator,), channels={})
     prescription = clinic.prescribe(patient.id, plan(), simulated=simulated)
-    entry = clinic.begin_session(
-        prescription, plan().model_copy(update={"therapy": therapy}), opened, Path(name)
+    run = plan().model_copy(update={"therapy": therapy})
+    results = Results(
+        measures=measures or (Measure("k", "Charge", value, "mC", True),), next_settings={"a": 2}
     )
-    results = Results(measures=(Measure("k", "Charge", value, "mC", True),), next_settings={"a": 2})
-    return clinic.end_session(entry.id, m.Status(state=State.COMPLETED, pulses=7), results)
+    status = m.Status(state=State.COMPLETED, pulses=7)
+    return index_session(clinic, prescription, run, opened, Path(name), status, results)
 
 
 def test_the_migrations_make_exactly_the_tables_in_a_private_file(home):
@@ -138,7 +140,7 @@ def test_a_visit_compares_first_and_last_within_one_local_day_kind_and_patient(c
 
     def at(day, hour, value, therapy="t", patient=ours, simulated=False):
         moment = datetime(2025, 3, day, hour, 30).astimezone()
-        monkeypatch.setattr("faradic_clinic.store.now", lambda: moment)
+        monkeypatch.setattr("tests.clinic.indexing.now", lambda: moment)
         return visit(clinic, patient, f"{day}-{hour}", value, simulated, therapy)
 
     alone = [at(1, 23, 90), at(3, 0, 91), at(2, 1, 92, patient=other), at(2, 4, 93, simulated=True)]
@@ -161,8 +163,7 @@ def test_only_trends_of_one_key_and_unit_are_subtracted(clinic):
     patient = clinic.save_patient("A")
     for name, value, unit in (("1", 2, "mA"), ("2", 3, "A")):
         measures = (Measure("k", "K", value, unit, True), Measure("plain", "Plain", value))
-        entry = visit(clinic, patient, name, 0)
-        clinic.end_session(entry.id, m.Status(state=State.COMPLETED), Results(measures=measures))
+        entry = visit(clinic, patient, name, 0, measures=measures)
     (found,) = clinic.comparisons(entry)
     assert found.changes == (Change("K", "mA", 2, None), Change("K", "A", None, 3))
     assert [change.difference for change in found.changes] == [None, None]

@@ -20,6 +20,7 @@ from faradic_ui.report.envelope import SLICES, Decimator
 from faradic_ui.report.pages import Pages
 from faradic_ui.report.wording import Wording
 from faradic_ui.report.writing import write_report
+from tests.clinic.indexing import index_session
 from tests.scripted import STEADY, scripted_run
 
 NAME = "<b>Pätient</b> & {0} P'001"
@@ -49,11 +50,11 @@ def eventful_run(emg=None):
 
 def indexed(clinic, patient, run, *, value=1.0, simulated=True):
     plan = Plan(**Record(run.record).header.plan)
-    entry = clinic.begin_session(
-        clinic.prescribe(patient.id, plan, simulated=simulated), plan, opened_as(run, simulated), run.record
-    )
+    prescription = clinic.prescribe(patient.id, plan, simulated=simulated)
     results = Results(measures=(Measure("reach", "Reach", value, "cm", trend=True),))
-    return clinic.end_session(entry.id, run.status, results)
+    return index_session(
+        clinic, prescription, plan, opened_as(run, simulated), run.record, run.status, results
+    )
 
 
 def opened_as(run, simulated):
