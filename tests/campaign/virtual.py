@@ -50,7 +50,7 @@ def run_one(seed: int) -> Outcome:
 def prepare(block: int) -> Bench:
     """A running session whose pulses have begun. Limits under which none can flow are drawn again."""
     scenario, rng = scenario_for(block), random.Random(f"block {block}")
-    for _ in range(200):
+    for _ in range(2000):  # swimming with tSCS refuses nearly every draw
         plan, clinic = draw(scenario, rng)
         try:
             bench = Bench(Plan.model_validate(plan), ClinicLimits(**clinic))
