@@ -56,7 +56,7 @@ class Session:
         self._alarms: list[Alarm] = []
         self._reason = self._notice = self._step = ""
         self._pulses = self._refusals = 0
-        self._source_ended = self._identified = self._summarising = False
+        self._source_ended = self._identified = self._summarising = self._stop_owed = False
 
         recorder.log("session", now_s, rig.header(recorder.epoch_ns))
         recorder.log("setup", now_s, rig.setup)
@@ -114,7 +114,11 @@ class Session:
         slot.linked = up
         if up:
             slot.device.connected(now_s)
+            if slot.info.stimulator and self._stop_owed:
+                self.rig.stimulator.stop(now_s)  # it may have run on, and a driver forgets what was in flight
         else:
+            if slot.info.stimulator:
+                self._stop_owed = self._identified and not (self._devices.stop_confirmed or self._summarising)
             slot.device.disconnected(now_s)
             slot.device.output.clear()
             if self._devices.is_vital(slot) and self.state is not State.CREATED:

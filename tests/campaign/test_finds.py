@@ -59,6 +59,21 @@ def test_a_stop_is_repeated_for_as_long_as_the_stimulator_may_run_on(deaf_s):
         assert heard_s - 0.05 < bench.pulses[-1].time_s < heard_s + 0.15
 
 
+@pytest.mark.verifies("S6", "S12")
+@pytest.mark.parametrize("deaf_s", [0.01, 0.7])
+def test_a_stop_that_was_unconfirmed_when_the_cable_came_out_is_sent_when_it_is_back(deaf_s):
+    with pulsing() as bench:
+        bench.inject("stimulator", "deaf")
+        bench.press(m.Stop())
+        bench.run(deaf_s)
+        bench.inject("stimulator", "unplug")
+        bench.run(0.1)
+        bench.inject("stimulator", "clear")
+        back_s = bench.time_s
+        bench.run(1.5)
+        assert back_s - 0.05 < bench.pulses[-1].time_s < back_s + 0.05
+
+
 @pytest.mark.verifies("S4")
 def test_what_ran_on_after_lost_stops_counts_towards_the_sessions_charge():
     with pulsing({"max_charge_mc": 1.0}, max_charge_uc=2) as bench:
