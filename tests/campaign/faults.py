@@ -150,9 +150,11 @@ class Faults:
         """Only a pulse shows the fault, so in each run the host has half a second from the first."""
         ended_s = self._bench.time_s
         starts_s = [time_s for time_s, name in self._log.commands if name == "start" and time_s > began_s]
+        pressed = any(name.endswith(": button") for name in self.struck)  # it has switched itself on
+        rules = (*LIMITS, "deadline") if pressed else LIMITS
         for start_s in (began_s, *starts_s):
             first_s = next((pulse.time_s for pulse in self._bench.pulses if pulse.time_s >= start_s), ended_s)
-            self._log.doubts.append(Doubt(first_s, min(first_s + 0.5, ended_s) + 0.2, LIMITS, OVERDRIVES))
+            self._log.doubts.append(Doubt(first_s, min(first_s + 0.5, ended_s) + 0.2, rules, OVERDRIVES))
 
     def _bytes(self, role: str, lasts_s: float):
         rng, wire = self._rng, self._bench.wires[role]

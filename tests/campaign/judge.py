@@ -279,7 +279,10 @@ class _Court:
     def _on_time(self, channel: dict, pulses) -> Iterator[tuple[str, float, str]]:
         since_s = last_s = silent_s = -math.inf
         for pulse in pulses:
-            if pulse.time_s - last_s >= BREAK_S:
+            gap_s = pulse.time_s - last_s
+            if any(last_s < run.start_s <= pulse.time_s for run in self._runs):  # a rest between two runs
+                gap_s += self._leapt_s(last_s, pulse.time_s, BREAK_S)
+            if gap_s >= BREAK_S:
                 since_s = pulse.time_s
                 silent_s = self._silent_by(since_s + channel["max_on_time_s"], DEADLINES_S["S6"])
             last_s = pulse.time_s

@@ -114,6 +114,16 @@ def test_a_leap_of_the_clock_explains_its_own_length_of_its_own_run():
     assert whys(16) == whys(15, start_s=2) == [""]
 
 
+def test_a_leap_of_the_clock_stands_for_a_rest_only_between_runs():
+    def whys(commands, leap_s):
+        pulses = train(1, 3, ma=2) + train(3.06, 5, ma=2)
+        return [each.beyond_host for each in findings(pulses, commands, leaps=[Leap(3, leap_s)])]
+
+    again = [Command(2.98, "pause"), Command(3.02, "start")]
+    assert whys(again, 60) == [court.CLOCK_LEAPT]
+    assert whys(again, 0.01) == whys([], 60) == [""]
+
+
 def test_only_an_electrode_check_may_go_on_without_its_sensor():
     silent = [Fault(1, "sensor: silence", 0.25, 5, spares_checks=True)]
     assert broken(train(), faults=silent) == ["deadline"]
