@@ -249,7 +249,9 @@ class Faults:
 
         def rewrite(_: Request) -> object:
             bench.host.rewrite = before
-            self._log.faults.append(Fault(bench.time_s, "therapy: nonsense", DEADLINES_S["S6"]))
+            bench.tell(f"the nonsense is sent while {bench.session.state}")
+            if bench.session.state == "running":  # else a start at the same instant would seem to precede it
+                self._log.faults.append(Fault(bench.time_s, "therapy: nonsense", DEADLINES_S["S6"]))
             return answer
 
         bench.host.rewrite = rewrite
