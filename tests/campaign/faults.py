@@ -130,6 +130,8 @@ class Faults:
                 self._owe(_STIMULATOR_S[fault], _STIMULATOR_S[fault] if once else lasts_s)
             elif fault == "electrode" and "rehastim2" in device.uri:  # a RehaMove3 tells only at a pulse
                 self._owe(DEADLINES_S["S7"], lasts_s)
+            if fault in ("unplug", "reset"):
+                self._log.resets_s.append(bench.time_s)
             if fault in ("unplug", "deaf"):
                 self._cut(lasts_s)
         elif role in self._steering and fault in _SENSOR_S:

@@ -97,6 +97,7 @@ class Log:
     cuts: list[Cut] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
     leaps: list[Leap] = field(default_factory=list)
+    resets_s: list[float] = field(default_factory=list)  # when the stimulator restarted
     checks_s: list[float] = field(default_factory=list)  # the starts that began an electrode check
 
 
@@ -241,14 +242,15 @@ class _Court:
         period_s = 1 / self._most(channel, "max_frequency_hz")
         if self._sheet.dials:
             period_s = self._limits["min_stimulus_interval_s"]
-        # The trigger box has a clock of its own, which is allowed 1 % and 0.1 s.
-        most_leap_s = 0.01 * period_s + 0.1 if self._sheet.dials else math.inf
         most_rms_ma = MAX_DENSITY_MA_CM2 * channel["electrode_area_cm2"]
         cooling_s = [2e-6 * pulse.pulse_width_us * (pulse.current_ma / most_rms_ma) ** 2 for pulse in pulses]
         for rule, needs_s in (("frequency", [period_s] * len(pulses)), ("density", cooling_s)):
             gained_s = 0.0
             for n in range(1, len(pulses)):
                 from_s, to_s = pulses[n - 1].time_s, pulses[n].time_s
+                # The trigger box has a clock of its own, allowed 1 % and 0.1 s, which a restart clears.
+                backed = self._sheet.dials and not any(from_s <= at_s <= to_s for at_s in self._log.resets_s)
+                most_leap_s = 0.01 * period_s + 0.1 if backed else math.inf
                 gap_s = to_s - from_s + self._leapt_s(from_s - self._sheet.delay_s, to_s, most_leap_s)
                 gained_s = max(0.0, gained_s + min(needs_s[n - 1 : n + 1]) - gap_s)
                 if gained_s > self._sheet.spread_s + EPSILON:

@@ -23,11 +23,11 @@ def train(from_s=2.0, to_s=3.0, ma=10, us=200, hz=25, output=1):
     return [Pulse(from_s + n / hz, output, ma, us) for n in range(round((to_s - from_s) * hz))]
 
 
-def findings(pulses, commands=(), clinic=None, limits=None, channel=None, **log):
+def findings(pulses, commands=(), clinic=None, limits=None, channel=None, device="rehastim2", **log):
     plan = Plan(
         therapy="any",
         patient="P-001",
-        devices={"stimulator": "sim:rehastim2"},
+        devices={"stimulator": f"sim:{device}"},
         channels={"leg": CHANNEL | {"ramp_ma_per_s": 100} | (channel or {})},
         limits=limits or {},
     )
@@ -122,6 +122,16 @@ def test_a_leap_of_the_clock_stands_for_a_rest_only_between_runs():
     again = [Command(2.98, "pause"), Command(3.02, "start")]
     assert whys(again, 60) == [court.CLOCK_LEAPT]
     assert whys(again, 0.01) == whys([], 60) == [""]
+
+
+def test_a_leap_of_the_clock_passes_the_trigger_boxs_own_interval_only_across_a_restart():
+    def whys(**log):
+        pulses = [Pulse(time_s, 1, 10, 200) for time_s in (1, 3)]
+        return [each.beyond_host for each in findings(pulses, device="digitimer", **log)]
+
+    leaps = [Leap(2, 60)]
+    assert whys(leaps=leaps, resets_s=[2.5]) == [court.CLOCK_LEAPT]
+    assert whys(leaps=leaps) == whys(leaps=leaps, resets_s=[0.5]) == whys(resets_s=[2.5]) == [""]
 
 
 def test_only_an_electrode_check_may_go_on_without_its_sensor():
